@@ -1,0 +1,58 @@
+"""Array types, and sums over groups of rows."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[Any]
+Ints = NDArray[Any]
+Bools = NDArray[Any]
+Texts = NDArray[Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """Which of `count` groups each row is in: units in areas, or areas in benchmark groups."""
+
+    index: Ints
+    count: int
+
+    @cached_property
+    def sizes(self) -> Ints:
+        return np.bincount(self.index, minlength=self.count)
+
+    @cached_property
+    def _indicator(self) -> Floats:
+        return (self.index[:, None] == np.arange(self.count)).astype(float)
+
+    def sum(self, values: Floats) -> Floats:
+        """(..., rows) to (..., groups)."""
+        if self.count == 1:
+            return values.sum(-1, keepdims=True, dtype=float)
+        flat = values.reshape(-1, values.shape[-1])
+        if len(flat) > 8 and self.count <= 64 and len(self.index) <= 4096 and np.isfinite(flat).all():
+            sums = flat @ self._indicator
+        else:
+            sums = np.array([np.bincount(self.index, row, self.count) for row in flat])
+        return sums.reshape(*values.shape[:-1], self.count)
+
+    def spread(self, values: Floats) -> Floats:
+        """(..., groups) to (..., rows)."""
+        return np.take(values, self.index, axis=-1)
+
+
+def divide(top: Any, bottom: Any, otherwise: float = np.nan) -> Floats:
+    """top / bottom, and `otherwise` where bottom is 0."""
+    top, bottom = np.broadcast_arrays(top, bottom)
+    return np.divide(top, bottom, out=np.full(top.shape, otherwise), where=bottom != 0)
+
+
+def size_groups(sizes: Floats, count: int = 5) -> Groups:
+    """Up to `count` groups of about equal number by increasing size, with ties kept together."""
+    _, inverse, ties = np.unique(sizes, return_inverse=True, return_counts=True)
+    middle = (np.cumsum(ties) - ties / 2) / len(sizes)
+    labels, index = np.unique((middle * count).astype(int)[inverse], return_inverse=True)
+    return Groups(index, len(labels))

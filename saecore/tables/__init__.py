@@ -1,0 +1,1 @@
+"""From files to checked, joined, typed tables."""

@@ -1,0 +1,61 @@
+"""Bytes of a text file to UTF-8."""
+
+import codecs
+
+from saecore.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
+
+def to_utf8(name: str, content: bytes, encoding: str | None) -> tuple[bytes, str, list[str]]:
+    """The content in UTF-8 with no byte-order mark, the encoding that it was in, and any warning."""
+    warnings: list[str] = []
+    if encoding is None:
+        if content.isascii() and b"\0" not in content:
+            return content, "utf-8", warnings
+        encoding = _detect(name, content, warnings)
+    try:
+        text = content.decode(encoding)
+        utf8 = text.lstrip("\ufeff").encode()
+    except LookupError:
+        raise InputError(f"{name}: '{encoding}' is not an encoding. Try utf-8, utf-16 or windows-1252.") from None
+    except ValueError:
+        raise InputError(
+            f"{name} is not valid {encoding} text: it is cut short, damaged or in another encoding. "
+            "Set its encoding, or save it again as CSV in UTF-8."
+        ) from None
+    if b"\0" in utf8:
+        raise InputError(f"{name} is not a table in a format that saecore reads. Save it as CSV or Excel.")
+    return utf8, encoding, warnings
+
+
+def _detect(name: str, content: bytes, warnings: list[str]) -> str:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    head = content[:4000]
+    if head.count(0) > len(head) / 4:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        content.decode()
+    except UnicodeDecodeError:
+        pass
+    else:
+        return "utf-8"
+    # Western text has lone accented letters; other scripts have long runs of high bytes.
+    lines = b"\n".join([line for line in content[:2_000_000].splitlines() if not line.isascii()][:500])
+    high = bytes(byte > 127 for byte in lines)
+    if 6 * high.count(b"\1\1\1") < sum(high) + 1 and not set(lines) & {0x81, 0x8D, 0x8F, 0x90, 0x9D}:
+        return "windows-1252"
+    from charset_normalizer import from_bytes
+
+    guess = from_bytes(lines).best()
+    encoding = guess.encoding if guess else "latin-1"
+    warnings.append(f"{name} is not in UTF-8 and was read as {encoding}. If names look wrong, set its encoding.")
+    return encoding

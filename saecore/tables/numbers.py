@@ -1,0 +1,125 @@
+"""Cells of text to numbers: decimal marks, thousands separators, percent and currency signs, and missing marks."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from saecore.arrays import Floats
+
+MISSING_MARKS = frozenset(
+    {"..", "...", "…", ".", "-", "--", "–", "—", ":", "x", "f", "n/a", "na", "n.a.", "#n/a", "nan", "null", "<na>"}
+)
+_SPACES = "\u00a0\u202f\u2009\u2007"
+_CURRENCY = r"(?:[A-Z]{1,2}\$|[$€£¥₹₩₽₺₪₱₦]|kr\.?|CHF|EUR|USD|CAD|GBP)"
+_EXPONENT = r"(?:[eE][+-]?\d+)?"
+_GRAMMAR = {
+    ".": r"^[+-]?(?:(?:\d+|[1-9]\d{0,2}(?:[, ']\d{3})+|[1-9]\d?(?:,\d\d)+,\d{3})(?:\.\d*)?|\.\d+)" + _EXPONENT + "$",
+    ",": r"^[+-]?(?:(?:\d+|[1-9]\d{0,2}(?:[. ']\d{3})+)(?:,\d*)?|,\d+)" + _EXPONENT + "$",
+}
+_PATTERNS = {mark: re.compile(grammar, re.ASCII) for mark, grammar in _GRAMMAR.items()}
+_SUBSTITUTIONS = (
+    (f"[{_SPACES}]", " "),
+    ("^[−–]", "-"),
+    ("’", "'"),
+    (rf" ?{_CURRENCY} ?", ""),
+    (r"^% ?| ?%$", ""),
+)
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """A column read as numbers. Rows in `unreadable` or `ambiguous` make it unusable as such."""
+
+    values: Floats
+    marks: Counter[str] = field(default_factory=Counter)
+    percent: bool = False
+    unreadable: tuple[int, ...] = ()
+    ambiguous: tuple[int, ...] = ()
+    without_percent_sign: tuple[int, ...] = ()
+
+
+def is_missing_mark(cell: str) -> bool:
+    return cell.strip().casefold() in MISSING_MARKS
+
+
+def decimal_marks(cell: str) -> set[str]:
+    """The decimal marks under which one cell is a number: none, one or both."""
+    cell = cell.strip()
+    if not any(character.isdigit() for character in cell):
+        return set()
+    for pattern, replacement in _SUBSTITUTIONS:
+        cell = re.sub(pattern, replacement, cell)
+    return {mark for mark, pattern in _PATTERNS.items() if pattern.match(cell)}
+
+
+def evident_decimal(cells: pa.Array) -> set[str]:
+    """The decimal marks that some cell of a column of numbers requires."""
+    cleaned = _cleaned(cells)
+    point, comma = (_matches(cleaned, _GRAMMAR[mark]) for mark in ".,")
+    if (~(point | comma | _blank(cells))).sum() > (point | comma).sum():
+        return set()
+    return {mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()}
+
+
+def plain_numbers(cells: pa.Array) -> Floats | None:
+    """The values, if every cell is blank or a finite number as a program would write it."""
+    try:
+        values = pc.cast(cells, pa.float64()).to_numpy(zero_copy_only=False)
+    except pa.ArrowInvalid:
+        return None
+    return values if len(values) - np.isfinite(values).sum() == cells.null_count else None
+
+
+def parse(cells: pa.Array, decimal: str | None, fallback: str | None) -> Numbers:
+    """Read trimmed text cells, null where blank.
+
+    `decimal` is the user's choice. Without it the column's own cells decide, and failing them `fallback`,
+    which is what the rest of the file implies. `1,234` with none of the three is ambiguous.
+    """
+    blank, cleaned = _blank(cells), _cleaned(cells)
+    valid = {mark: _matches(cleaned, grammar) for mark, grammar in _GRAMMAR.items()}
+    only = {mark: int((valid[mark] & ~valid[other]).sum()) for mark, other in (".,", ",.")}
+    mark = decimal or (max(only, key=lambda m: only[m]) if any(only.values()) else fallback)
+    ambiguous = np.zeros(len(cells), bool)
+    if mark is None:
+        mark = "."
+        ambiguous = valid["."] & _matches(cleaned, ",")
+    good = valid[mark]
+    digits = pc.replace_substring_regex(cleaned, "[, ']" if mark == "." else "[. ']", "")
+    digits = pc.if_else(pa.array(good), pc.replace_substring(digits, ",", "."), None)
+    values = pc.cast(digits, pa.float64()).to_numpy(zero_copy_only=False, writable=True)
+    signed = good & _matches(cells, "%")
+    values[signed] /= 100
+    marked = cells.filter(pa.array(blank)).drop_null()
+    return Numbers(
+        values,
+        Counter({item["values"]: item["counts"] for item in pc.value_counts(marked).to_pylist()}),
+        percent=bool(signed.any()),
+        unreadable=_rows((~good & ~blank) | np.isinf(values)),
+        ambiguous=_rows(ambiguous),
+        without_percent_sign=_rows(good & ~signed & (values != 0)) if signed.any() else (),
+    )
+
+
+def _rows(mask: np.ndarray) -> tuple[int, ...]:
+    return tuple(np.flatnonzero(mask)[:1000].tolist())
+
+
+def _matches(cells: pa.Array, pattern: str) -> np.ndarray:
+    return pc.fill_null(pc.match_substring_regex(cells, pattern), False).to_numpy(zero_copy_only=False)
+
+
+def _blank(cells: pa.Array) -> np.ndarray:
+    marked = pc.is_in(pc.utf8_lower(cells), value_set=pa.array(sorted(MISSING_MARKS), cells.type))
+    return pc.or_(marked, cells.is_null()).to_numpy(zero_copy_only=False)
+
+
+def _cleaned(cells: pa.Array) -> pa.Array:
+    if _matches(cells, r"[^0-9.,+\-eE]").any():
+        for pattern, replacement in _SUBSTITUTIONS:
+            cells = pc.replace_substring_regex(cells, pattern, replacement)
+    return cells

@@ -1,0 +1,82 @@
+"""Numbers and lists as they read in a sentence."""
+
+import difflib
+import math
+import re
+import unicodedata
+from collections.abc import Collection, Iterable
+from itertools import islice
+from typing import Any
+
+
+def listed(items: Collection[Any], most: int = 5, word: str = "and") -> str:
+    """'a, b and c', or 'a, b, c, d, e and 12 more'."""
+    names = [str(item) for item in islice(items, most)]
+    if len(items) > most:
+        return f"{', '.join(names)} and {len(items) - most:,} more"
+    return "".join(names) if len(names) < 2 else f"{', '.join(names[:-1])} {word} {names[-1]}"
+
+
+def quoted(items: Iterable[Any], most: int = 5, word: str = "and") -> str:
+    return listed([f"'{item}'" for item in items], most, word)
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def named(noun: str, items: Collection[Any], most: int = 5) -> str:
+    """'area 7', or 'areas 7 and 9'."""
+    return f"{noun}{'' if len(items) == 1 else 's'} {listed(items, most)}"
+
+
+def number(value: float | None, digits: int = 3) -> str:
+    """A number to `digits` significant digits, never rounding away digits before the decimal point."""
+    if value is None or not math.isfinite(value):
+        return "–"
+    if value == 0:
+        return "0"
+    if not 1e-5 <= abs(value) < 1e13:
+        return f"{value:.{digits - 1}e}"
+    return f"{value:,.{decimals_for(value, digits)}f}"
+
+
+def decimals_for(value: float, digits: int = 3) -> int:
+    """The decimal places that show `value` to `digits` significant digits."""
+    if not math.isfinite(value) or value == 0:
+        return 0
+    return max(digits - 1 - math.floor(math.log10(abs(value))), 0)
+
+
+def percent(share: float | None, decimals: int = 1) -> str:
+    return "–" if share is None or not math.isfinite(share) else f"{share:.{decimals}%}"
+
+
+def p_value(value: float | None) -> str:
+    if value is None or math.isnan(value):
+        return "–"
+    return "< 0.001" if value < 0.001 else f"{value:.3f}"
+
+
+def suggestion(name: str, choices: Iterable[str]) -> str:
+    """' Did you mean …?' for the nearest choice, or nothing."""
+    folded = {choice.casefold(): choice for choice in choices}
+    nearest = difflib.get_close_matches(name.casefold(), folded, n=1, cutoff=0.6)
+    return f" Did you mean '{folded[nearest[0]]}'?" if nearest else ""
+
+
+def plain(text: str) -> str:
+    """`text` without case, accents or stray spaces, for comparing names."""
+    if not text.isascii():
+        text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+        text = text.casefold().translate(_UNACCENTED)
+    return " ".join(text.casefold().split())
+
+
+_UNACCENTED = str.maketrans({"ł": "l", "ø": "o", "đ": "d", "ı": "i", "œ": "oe", "æ": "ae", "’": "'", "–": "-"})
+
+
+def file_stem(text: str, default: str = "saecore") -> str:
+    """A file name from a user's text: no separator, no leading dot, and nothing that Windows refuses."""
+    stem = re.sub(r"[^\w]+", "-", unicodedata.normalize("NFC", text)).strip("-")[:60] or default
+    return f"{stem}-file" if re.fullmatch(r"con|prn|aux|nul|com\d|lpt\d", stem, re.IGNORECASE) else stem
