@@ -1,0 +1,1 @@
+"""Constraints that the estimates must add up to, and the methods that meet them."""

@@ -1,0 +1,104 @@
+"""Surveys drawn from a fitted model and refitted, in seeded blocks, and the uncertainty that they imply."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from saecore.arrays import Floats
+from saecore.benchmarking.constraints import Benchmarked, Constraints
+from saecore.benchmarking.methods import benchmark
+from saecore.models.base import Predictions, Replicate, Uncertainty, normal_uncertainty
+from saecore.models.data import Progress, no_progress
+
+_BLOCK_NUMBERS = 250_000
+_KEPT_NUMBERS = 12_000_000
+
+
+def block_size(size: int) -> int:
+    """Replicates a block, for a model whose `size` is as given."""
+    return max(_BLOCK_NUMBERS // size, 1)
+
+
+class Refits:
+    """`count` replicates, kept once made if they are small enough, and otherwise made again from their seeds."""
+
+    def __init__(self, fit: Predictions, count: int, seed: tuple[int, ...]) -> None:
+        self.fit, self.count, self.seed = fit, count, seed
+        self._kept: list[Replicate] = []
+
+    def blocks(self, progress: Progress = no_progress, task: str = "Bootstrap") -> Iterator[Replicate]:
+        step = block_size(self.fit.model.size)
+        for number, start in enumerate(range(0, self.count, step)):
+            progress(task, start / self.count)
+            if number < len(self._kept):
+                yield self._kept[number]
+                continue
+            draw = self.fit.redraw(np.random.default_rng([*self.seed, number]), min(step, self.count - start))
+            refit = draw.model.fit()
+            block = Replicate(draw.truth, refit, np.where(refit.converged[:, None], refit.estimate, np.nan))
+            if (start + step) * self.fit.model.size <= _KEPT_NUMBERS:
+                self._kept.append(block)
+            yield block
+
+
+@dataclass(frozen=True)
+class Assessed:
+    """An estimator's estimates with their reported uncertainty, and how many bootstrap replicates failed."""
+
+    result: Benchmarked
+    uncertainty: Uncertainty
+    failed: int = 0
+
+    @property
+    def estimate(self) -> Floats:
+        return self.result.estimate
+
+    @property
+    def cost(self) -> Floats:
+        """The MSE to compare methods by."""
+        return self.uncertainty.mse if self.result.cost is None else self.result.cost
+
+
+@dataclass(frozen=True)
+class Assessor:
+    """Gives a fit's estimates and benchmarks their MSEs and intervals, by formula or bootstrap as the model says."""
+
+    refits: Refits
+    level: float
+    mse_kind: str
+    progress: Progress = no_progress
+
+    def _bootstrapped(self, result: Benchmarked, blocks: Iterator[Replicate]) -> Assessed:
+        failures = []
+
+        def counted() -> Iterator[Replicate]:
+            for block in blocks:
+                failures.append(int(np.isnan(block.estimate).any(-1).sum()))
+                yield block
+
+        uncertainty = self.refits.fit.bootstrap(result.estimate, counted(), self.level, self.mse_kind)
+        return Assessed(replace(result, cost=None), uncertainty, sum(failures))
+
+    def model(self) -> Assessed:
+        fit = self.refits.fit
+        if fit.model.bootstraps_estimate:
+            return self._bootstrapped(Benchmarked(fit.estimate), self.refits.blocks(self.progress))
+        return Assessed(Benchmarked(fit.estimate), fit.uncertainty(self.level))
+
+    def benchmark(self, method: str, constraints: Constraints, allocation: str | None, base: Assessed) -> Assessed:
+        fit = self.refits.fit
+        result = benchmark(method, fit, constraints, allocation, base.uncertainty.mse)
+        if fit.model.rules.cost != "bootstrap" or result.fault:
+            mse = base.uncertainty.mse if result.mse is None else result.mse
+            return Assessed(result, normal_uncertainty(result.estimate, mse, self.level, fit.model.is_proportion))
+
+        def again(block: Replicate) -> Replicate:
+            # A published target has no distribution, so each replicate gets the gap that the real data show.
+            own = constraints
+            if constraints.is_published:
+                own = constraints.with_published(constraints.aggregate(block.fit.estimate) + constraints.gap(fit))
+            estimate = benchmark(method, block.fit, own, allocation).estimate
+            return replace(block, estimate=np.where(np.isnan(block.estimate), np.nan, estimate))
+
+        return self._bootstrapped(result, map(again, self.refits.blocks(self.progress, "Bootstrap of a benchmark")))

@@ -1,0 +1,80 @@
+"""One constraint Σω·θ = T for each group of areas."""
+
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+
+from saecore.arrays import Floats, Groups, divide
+from saecore.models.base import Predictions
+from saecore.text import listed
+
+
+@dataclass(frozen=True)
+class Survey:
+    """The survey's own aggregates: sums of `weights` × observation in each group."""
+
+    groups: Groups
+    weights: Floats
+
+
+@dataclass(frozen=True)
+class Constraints:
+    """`weights` ω are 0 for areas not covered. `target` is the survey, or published figures (replicates, groups).
+
+    For sample records, `calibrated` holds the GREG weights, (replicates, units).
+    """
+
+    groups: Groups
+    names: tuple[str, ...]
+    weights: Floats
+    target: Survey | Floats
+    calibrated: Floats | None = None
+
+    @property
+    def is_published(self) -> bool:
+        return not isinstance(self.target, Survey)
+
+    def aggregate(self, values: Floats) -> Floats:
+        return self.groups.sum(self.weights * values)
+
+    def targets(self, fit: Predictions) -> Floats:
+        if isinstance(self.target, Survey):
+            return self.target.groups.sum(self.target.weights * fit.response)
+        return self.target
+
+    def gap(self, fit: Predictions) -> Floats:
+        return self.targets(fit) - self.aggregate(fit.estimate)
+
+    def with_published(self, targets: Floats) -> Self:
+        return replace(self, target=targets)
+
+    def where(self, groups: Floats) -> str:
+        """' in group East', or nothing when there is one overall constraint."""
+        return "" if self.names == ("",) else f" in {listed([self.names[g] for g in np.flatnonzero(groups)])}"
+
+
+def mean_weights(sizes: Floats, groups: Groups) -> Floats:
+    """Scaled to sum to 1 in each group."""
+    return divide(sizes, groups.spread(groups.sum(sizes)), 0)
+
+
+def unit_survey(groups: Groups, areas: Groups, scale: Floats, calibrated: Floats, size: Floats | None) -> Survey:
+    """The GREG aggregates Σw_G·c·y, times `scale`, which is ω/C for each area."""
+    weights = calibrated * areas.spread(scale) * (1 if size is None else size)
+    return Survey(Groups(groups.index[areas.index], groups.count), weights)
+
+
+@dataclass(frozen=True)
+class Benchmarked:
+    """Estimates that meet the constraints, (replicates, areas), and NaN in a replicate where none can.
+
+    `mse` is the method's own formula. `cost` is the MSE to compare methods by, where that differs.
+    `fault` says why the first replicate failed, and `notes` what else a user should know of it.
+    """
+
+    estimate: Floats
+    mse: Floats | None = None
+    cost: Floats | None = None
+    fault: str = ""
+    notes: list[str] = field(default_factory=list)

@@ -1,0 +1,81 @@
+"""The benchmark methods by name, and when each applies."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from saecore import limits
+from saecore.arrays import Floats
+from saecore.benchmarking import linear, nonlinear, unit_level
+from saecore.benchmarking.constraints import Benchmarked, Constraints
+from saecore.benchmarking.problem import Problem
+from saecore.models.base import Predictions
+from saecore.text import counted
+
+
+def _augmented(problem: Problem) -> Benchmarked:
+    way = problem.fit.model.rules.augmentation
+    if way == "refit":
+        return Benchmarked(*problem.fit.refit_augmented(problem.constraints.weights, problem.constraints.groups))
+    return nonlinear.augmented_by_shift(problem) if way == "shift" else unit_level.augmented_by_weights(problem)
+
+
+@dataclass(frozen=True)
+class Method:
+    title: str
+    summary: str
+    apply: Callable[[Problem], Benchmarked]
+
+
+METHODS = {
+    "ratio": Method("Ratio", "scales every estimate in a group by one factor", linear.ratio),
+    "difference": Method("Difference", "shares out the gap by each area's weight and total variance", linear.difference),
+    "linear_additive": Method("Linear additive", "shares out the gap by a chosen allocation", linear.linear_additive),
+    "augmented": Method("Augmented", "adds a term to the model so that the estimates add up by themselves", _augmented),
+    "raking": Method("Raking", "shifts every proportion in a group equally on the logit scale", nonlinear.raking),
+    "restricted": Method("Restricted", "solves the model's equations under the constraint", unit_level.restricted),
+}
+ALLOCATION_TITLES = {
+    "bhf": "Battese-Harter-Fuller",
+    "total_variance": "By total variance",
+    "equal": "Equal change",
+    "mse": "By MSE",
+}
+
+
+def why_not(method: str, fit: Predictions, constraints: Constraints) -> str | None:
+    """Why `method` does not apply to this fit under these constraints, or None if it does."""
+    rules = fit.model.rules
+    if reason := rules.why_not(method):
+        return reason
+    if method == "raking" and not fit.model.is_proportion:
+        covered = fit.estimate[0, constraints.weights != 0]
+        if ((covered <= 0) | (covered >= 1)).any():
+            return "It is for proportions, and these estimates do not all lie between 0 and 1."
+    if method == "augmented" and rules.augmentation != "shift" and constraints.is_published:
+        return "It meets only the survey's own aggregate, not a published target."
+    if method == "augmented" and rules.augmentation == "weights" and constraints.groups.count > 1:
+        return "For unit-level models it meets one overall constraint, not one for each group."
+    if method == "restricted" and constraints.groups.count > limits.COEFFICIENTS:
+        return f"It takes at most {limits.COEFFICIENTS} groups."
+    return None
+
+
+def benchmark(
+    method: str, fit: Predictions, constraints: Constraints, allocation: str | None = None, mse: Floats | None = None
+) -> Benchmarked:
+    """Apply one method to every replicate, and check that the constraints really hold afterwards."""
+    rules = fit.model.rules
+    problem = Problem(fit, constraints, allocation or next(iter(rules.allocations), ""), fit.mse if mse is None else mse)
+    result = METHODS[method].apply(problem)
+    missed = ~(np.abs(constraints.aggregate(result.estimate) - problem.targets) <= 1e5 * problem.slack)
+    fault = result.fault
+    if missed[0].any() and not fault:
+        fault = f"The target{constraints.where(missed[0])} could not be met by this method. Use another method."
+    lowest, highest = problem.bounds
+    outside = ((result.estimate < lowest) | (result.estimate > highest))[0] & (result.estimate != fit.estimate)[0]
+    notes = [f"{counted(int(outside.sum()), 'estimate')} became negative or left the range"] * bool(outside.any())
+    estimate = np.where(missed.any(-1, keepdims=True), np.nan, result.estimate)
+    mse = problem.change_mse(estimate) if rules.cost == "change" else result.mse
+    return replace(result, estimate=estimate, mse=mse, fault=fault, notes=[*result.notes, *notes])

@@ -1,0 +1,89 @@
+"""What every benchmark method starts from: the fit, the gaps, the allocation, and the range to stay in."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from saecore.arrays import Bools, Floats, divide
+from saecore.benchmarking.constraints import Benchmarked, Constraints
+from saecore.models.base import Predictions
+from saecore.text import number
+
+
+@dataclass(frozen=True)
+class Problem:
+    """`mse` is the unbenchmarked MSE as reported, which may come from a bootstrap."""
+
+    fit: Predictions
+    constraints: Constraints
+    allocation: str
+    mse: Floats
+
+    @cached_property
+    def targets(self) -> Floats:
+        return np.broadcast_to(self.constraints.targets(self.fit), (len(self.fit.estimate), self.constraints.groups.count))
+
+    @cached_property
+    def gap(self) -> Floats:
+        return self.targets - self.constraints.aggregate(self.fit.estimate)
+
+    @cached_property
+    def slack(self) -> Floats:
+        """How closely a constraint can be met in floating point."""
+        return 1e-13 * (self.constraints.aggregate(np.abs(self.fit.estimate)) + np.abs(self.targets))
+
+    @cached_property
+    def bounds(self) -> tuple[Floats, float]:
+        """[0, 1] for proportions. Otherwise from 0 if no direct or model estimate is negative, (replicates, 1)."""
+        fit = self.fit
+        if fit.model.is_proportion:
+            return np.zeros((1, 1)), 1.0
+        negative = (fit.estimate < 0).any(-1) | ((fit.direct < 0) & fit.in_model).any(-1)
+        return np.where(negative, -np.inf, 0.0)[:, None], np.inf
+
+    def shares(self, allocation: str | None = None) -> Floats:
+        """ω·u: each area's share of its group's gap, before scaling."""
+        weights, allocation = self.constraints.weights, allocation or self.allocation
+        if allocation == "equal":
+            return np.broadcast_to(1.0 * (weights != 0), self.fit.estimate.shape)
+        return weights * (self.mse if allocation == "mse" else self.fit.allocation(allocation))
+
+    def loading(self, direction: Floats) -> Floats:
+        """The change in each area for a gap of 1, when areas move in proportion to `direction`."""
+        return divide(direction, self.spread(self.constraints.aggregate(direction)), 0)
+
+    def spread(self, by_group: Floats) -> Floats:
+        return self.constraints.groups.spread(by_group)
+
+    def change_mse(self, estimate: Floats) -> Floats:
+        return self.mse + (estimate - self.fit.estimate) ** 2
+
+    def added_mse(self, estimate: Floats, loading: Floats) -> Floats:
+        """MSE + L·Var(gap)·L' (Berg and Fuller 2018, A1) where the model has that formula; else MSE + change²."""
+        constraints = self.constraints
+        if constraints.is_published or self.fit.model.rules.cost != "formula":
+            return self.change_mse(estimate)
+        return self.mse + loading**2 * self.spread(self.fit.gap_variance(constraints.weights, constraints.groups))
+
+    def reach(self, movable: Bools, lowest: Floats | float, highest: Floats | float) -> tuple[Bools, str]:
+        """Which targets lie beyond what the movable areas can give between their limits, and the first one's fault."""
+        movable = movable & (self.constraints.weights != 0)
+        low, high = (self.constraints.aggregate(np.where(movable, end, self.fit.estimate)) for end in (lowest, highest))
+        beyond = ((self.targets <= low) | (self.targets >= high)) & (np.abs(self.gap) > self.slack)
+        if not beyond[0].any():
+            return beyond, ""
+        group = int(beyond[0].argmax())
+        where = self.constraints.where(np.arange(beyond.shape[1]) == group)
+        start = f"The target of {number(self.targets[0, group], 4)}{where} cannot be reached"
+        if low[0, group] == high[0, group]:
+            return beyond, f"{start}: this method moves none of its areas. Use the ratio method, or larger groups."
+        span = f"between {number(low[0, group], 4)} and {number(high[0, group], 4)}"
+        span = span if np.isfinite(high[0, group]) else f"above {number(low[0, group], 4)}"
+        return beyond, f"{start}: the reachable range is {span}. Check the target and its units, or use another method."
+
+
+def failing(result: Benchmarked, beyond: Bools, fault: str) -> Benchmarked:
+    """`result` with the replicates that miss any target blanked."""
+    estimate = np.where(beyond.any(-1, keepdims=True), np.nan, result.estimate)
+    return Benchmarked(estimate, result.mse, result.cost, fault, result.notes)

@@ -1,0 +1,63 @@
+"""The augmented and restricted benchmarks of unit-level estimates (Stefan and Hidiroglou 2021, 3)."""
+
+import numpy as np
+
+from saecore.arrays import Floats, divide
+from saecore.benchmarking.constraints import Benchmarked
+from saecore.benchmarking.problem import Problem, failing
+from saecore.regression import apply
+from saecore.text import counted
+
+
+def _excess(problem: Problem) -> Floats:
+    assert problem.constraints.calibrated is not None
+    return problem.constraints.calibrated - 1
+
+
+def augmented_by_weights(problem: Problem) -> Benchmarked:
+    fit, excess, notes = problem.fit, _excess(problem), []
+    estimate = fit.reweighted(excess)
+    if fit.model.options.estimator == "pseudo_eblup" and (low := int((excess[0] <= 0).sum())):
+        notes.append(
+            f"{counted(low, 'GREG weight')} at or below 1 can make this You-Rao estimator wild. "
+            "The restricted method is safer"
+        )
+    if len(estimate) == 1:
+        far = np.abs(estimate - fit.estimate)[0] > 3 * np.sqrt(problem.mse[0]) + 1e-9 * np.abs(estimate[0])
+        symptoms = [
+            f"{counted(int(areas.sum()), 'area')} {symptom}"
+            for areas, symptom in ((~fit.in_model, "with no sample"), (far, "moved by over three times the root MSE"))
+            if areas.any()
+        ]
+        if symptoms:
+            notes.append(
+                f"there {'is' if symptoms[0].startswith('1 ') and len(symptoms) == 1 else 'are'} {' and '.join(symptoms)}. "
+                "It assumes that each area's weights add up to about its population, and can be wild otherwise. "
+                "The restricted method is safer"
+            )
+    return Benchmarked(estimate, notes=notes)
+
+
+def restricted(problem: Problem) -> Benchmarked:
+    """The mixed-model equations under the constraints: add E⁻¹S(S'E⁻¹S)⁻¹ times the gaps."""
+    constraints, groups = problem.constraints, problem.constraints.groups
+    parts = problem.fit.restriction(_excess(problem))
+    scale = constraints.weights
+    factor = parts.factor * scale[:, None]
+    by_group = groups.sum(factor.swapaxes(1, 2)).swapaxes(1, 2)
+    system = by_group @ by_group.swapaxes(1, 2) + groups.sum(parts.own * scale**2)[..., None] * np.eye(groups.count)
+    size = divide(1.0, np.sqrt(np.einsum("rgg->rg", system)), 0)
+    inverse = np.linalg.pinv(system * size[:, :, None] * size[:, None, :], rcond=1e-13, hermitian=True)
+    estimate = parts.estimate
+    # A second pass removes the rounding error that a near-zero area variance leaves.
+    for _ in range(2):
+        multiplier = size * apply(inverse, size * (problem.targets - constraints.aggregate(estimate)))
+        through_coefficients = apply(parts.factor, apply(by_group.swapaxes(1, 2), multiplier))
+        estimate = estimate + parts.own * scale * groups.spread(multiplier) + through_coefficients
+    beyond = np.abs(constraints.aggregate(estimate) - problem.targets) > 1e3 * problem.slack
+    fault = (
+        f"The restricted method cannot meet the target{constraints.where(beyond[0])}: with no area variance, or no "
+        "unsampled units, too little is free to move. Use the 'rereml' variance method, or the ratio method."
+    ) * bool(beyond[0].any())
+    note = "some GREG weights are at or below 1, so the survey weights were used in their place"
+    return failing(Benchmarked(estimate, notes=[note] * bool(parts.used_survey_weights[0])), beyond, fault)

@@ -1,0 +1,1 @@
+"""Numbers and verdicts on a fitted model. Nothing here draws."""

@@ -1,0 +1,279 @@
+"""The checks of a fitted model, each a verdict in a plain sentence."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy.special import chdtrc, fdtrc, ndtr
+
+from saecore.arrays import Floats, Ints, Texts, divide
+from saecore.benchmarking.constraints import Constraints
+from saecore.diagnostics.simulated import UnderModel, statistics
+from saecore.models.base import Fit, Posterior, Residuals
+from saecore.regression import added_basis, orthonormal_basis
+from saecore.survey.smoothing import Smoothed
+from saecore.text import listed, number, percent
+
+LEVEL = 0.05
+COOKS_LIMIT = 0.5
+CHANCE = "With this many checks, one warning is often chance: a true model draws at least one about a third of the time."
+TITLES = {
+    "linearity": "Linearity",
+    "spread": "Constant spread",
+    "normality": "Normality",
+    "influence": "Influence",
+    "smoothing": "Variance smoothing",
+    "bias": "Bias",
+    "goodness_of_fit": "Goodness of fit",
+    "coverage": "Coverage",
+    "calibration": "Calibration",
+    "informative_sampling": "Sampling weights",
+    "posterior_predictive": "Posterior predictive",
+    "spatial": "Spatial pattern",
+}
+_CHARTS = {
+    "linearity": "residuals",
+    "spread": "squared_residuals",
+    "normality": "qq",
+    "influence": "cooks",
+    "smoothing": "smoothing_residuals",
+    "bias": "bias",
+    "goodness_of_fit": "bias",
+    "coverage": "bias",
+    "calibration": "calibration",
+    "informative_sampling": "weights",
+    "posterior_predictive": "predictive",
+    "spatial": "map_residuals",
+}
+_TOO_SLOW = "it needs 199 refits, too many for a model fitted by MCMC. The posterior predictive check stands in"
+
+Namer = Callable[[Ints], Sequence[str]]
+"""Gives the areas of some observations."""
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    status: Literal["ok", "warning", "not_applicable"]
+    message: str
+    statistic: float | None = None
+    p_value: float | None = None
+    areas: tuple[str, ...] = ()
+
+    @property
+    def title(self) -> str:
+        return TITLES[self.name]
+
+    @property
+    def chart(self) -> str:
+        return _CHARTS[self.name]
+
+
+def not_applicable(name: str, reason: str) -> Check:
+    return Check(name, "not_applicable", f"Not tested: {reason}.")
+
+
+def verdict(name: str, statistic: float, p_value: float, ok: str, warning: str, areas: Sequence[str] = ()) -> Check:
+    if p_value < LEVEL:
+        return Check(name, "warning", warning, float(statistic), float(p_value), tuple(dict.fromkeys(areas)))
+    return Check(name, "ok", ok, float(statistic), float(p_value))
+
+
+def _largest(values: Floats, count: int = 3) -> Ints:
+    return np.argsort(-np.nan_to_num(values), kind="stable")[:count]
+
+
+def _standardized(values: Floats) -> Floats:
+    """Zero where the values are all alike but for rounding."""
+    spread = values.std()
+    return (values - values.mean()) / spread if spread > 1e-10 * np.abs(values).max() else np.zeros_like(values)
+
+
+def _explained(basis: Floats, columns: Floats, response: Floats) -> tuple[float, int, Floats]:
+    """The fall in the sum of squares that `columns` bring, their added rank, and each row's part in it."""
+    added = added_basis(basis, columns)
+    projection = added.T @ response
+    return float(projection @ projection), added.shape[1], response * (added @ projection)
+
+
+def whitened_basis(residuals: Residuals, design: Floats) -> Floats:
+    return orthonormal_basis(residuals.whiten(design.T).T)
+
+
+def linearity(residuals: Residuals, basis: Floats, names: Namer) -> Check:
+    """The fall in Σe² on adding s² and s³, s the standardized z'β, is χ²."""
+    scaled = _standardized(residuals.linear[0])
+    fall, rank, parts = _explained(basis, residuals.whiten(np.array([scaled**2, scaled**3])).T, residuals.standardized[0])
+    if not rank:
+        return not_applicable("linearity", "the predictions take too few values for a curve to show")
+    ok = "The residuals show no curve against the predictions."
+    warning = "The residuals curve against the predictions, so the model misses the shape of the relationship."
+    return verdict("linearity", fall, chdtrc(rank, fall), ok, warning, names(_largest(parts)))
+
+
+def spread(residuals: Residuals, names: Namer) -> Check:
+    """Half the fall in the squares of e² − 1 on adding g·s and g·s² to g = b²/V is χ²."""
+    scaled, share = _standardized(residuals.linear[0]), residuals.variance_share[0]
+    columns = np.column_stack([share * scaled, share * scaled**2])
+    fall, rank, parts = _explained(orthonormal_basis(share[:, None]), columns, residuals.standardized[0] ** 2 - 1)
+    if not rank:
+        return not_applicable("spread", "the prediction is the same everywhere")
+    ok = "The residuals vary about equally at low and high predictions."
+    warning = "The spread of the residuals changes with the prediction, so some MSEs are too small and others too large."
+    return verdict("spread", fall / 2, chdtrc(rank, fall / 2), ok, warning, names(_largest(parts)))
+
+
+def normality(residuals: Residuals, names: Namer) -> Check:
+    from scipy.stats import jarque_bera, shapiro
+
+    errors = residuals.standardized[0]
+    if len(errors) < 4 or np.ptp(errors) < 1e-8:
+        return not_applicable("normality", "there are too few distinct residuals")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        # Shapiro-Wilk's p-value is known only up to 5,000 values.
+        statistic, p_value = (shapiro if len(errors) <= 5000 else jarque_bera)(errors)
+    extreme = _largest(np.abs(errors))
+    extreme = extreme[np.abs(errors[extreme]) >= min(2.5, np.abs(errors).max())]
+    warning = "The residuals are not normal, so intervals may miss more often than they claim."
+    return verdict("normality", statistic, p_value, "The residuals look normal.", warning, names(extreme))
+
+
+def influence(distances: Floats, names: Texts) -> Check:
+    if np.isnan(distances).all():
+        return not_applicable("influence", "no area can be left out and the model still be fitted")
+    largest = float(np.nanmax(distances))
+    if largest <= COOKS_LIMIT:
+        return Check("influence", "ok", f"No area sways the coefficients: the largest Cook's distance is {largest:.2f}.", largest)
+    areas = tuple(dict.fromkeys(names[_largest(distances, int((distances > COOKS_LIMIT).sum()))]))
+    message = f"The coefficients hang on {listed(areas)}: Cook's distance reaches {largest:.2f}, above {COOKS_LIMIT}."
+    return Check("influence", "warning", message, largest, None, areas)
+
+
+def smoothing(smoothed: Smoothed | None, names: Texts) -> Check:
+    """An F test of the squared and cubed predictions, added to the regression of log ψ̂."""
+    if smoothed is None:
+        return not_applicable("smoothing", "the variances were not smoothed")
+    scaled, residual = _standardized(smoothed.prediction), smoothed.response - smoothed.prediction
+    basis = orthonormal_basis(smoothed.design)
+    residual = residual - basis @ (basis.T @ residual)
+    # Where the slope is fixed and not fitted, as in pooling, a wrong slope is a fault too.
+    fall, rank, _ = _explained(basis, np.column_stack([scaled, scaled**2, scaled**3]), residual)
+    freedom, rest = len(residual) - basis.shape[1] - rank, residual @ residual - fall
+    if not rank or freedom < 1 or rest < 1e-18 * len(residual):
+        return not_applicable("smoothing", "the smoothing model leaves nothing to test")
+    statistic = fall / rank / (rest / freedom)
+    thirds = np.array_split(np.argsort(smoothed.prediction, kind="stable"), 3)
+    direct, fitted = np.exp(smoothed.response), smoothed.variance[smoothed.used]
+    ratios = [np.mean(direct[third] / fitted[third]) for third in thirds]
+    low = [part for part, ratio in zip(("smallest", "middle", "largest"), ratios, strict=True) if ratio > 1.15]
+    below = f" Smoothed variances run below the direct ones among the {listed(low)} variances, which understates MSEs there." * bool(low)
+    ok = f"The smoothing model follows the direct variances.{below}"
+    warning = f"The smoothing model misses a pattern in the direct variances.{below}"
+    areas = names[smoothed.used][_largest(direct / fitted)]
+    return verdict("smoothing", statistic, fdtrc(rank, freedom, statistic), ok, warning, list(areas))
+
+
+def against_direct(fit: Fit, simulated: UnderModel, names: Texts) -> list[Check]:
+    """Bias, goodness of fit and coverage. The estimates contain y, so p-values come from the simulated surveys."""
+    observed = {name: float(values[0]) for name, values in statistics(fit).items()}
+    if "bias" not in simulated.draws:
+        return [not_applicable(name, _TOO_SLOW) for name in observed]
+
+    def tail(name: str, sign: int) -> float:
+        draws = simulated.draws[name][~np.isnan(simulated.draws[name])]
+        return (1 + np.sum(sign * draws >= sign * observed[name] - 1e-12)) / (1 + len(draws))
+
+    gaps = divide((fit.direct - fit.estimate) ** 2, fit.sampling_variance + fit.mse, 0)[0, fit.in_model]
+    furthest, missed = list(names[_largest(gaps)]), list(names[_largest(gaps, int((gaps >= 1.96**2).sum()))])
+    slope, share = number(observed["bias"]), percent(observed["coverage"], 0)
+    return [
+        not_applicable("bias", "the estimates are all equal")
+        if np.isnan(observed["bias"])
+        else verdict(
+            "bias",
+            observed["bias"],
+            min(2 * min(tail("bias", 1), tail("bias", -1)), 1),
+            f"The slope of the direct on the model estimates is {slope}, as a true model would give.",
+            f"The slope of the direct on the model estimates is {slope}, which a true model would seldom give.",
+            furthest,
+        ),
+        verdict(
+            "goodness_of_fit",
+            observed["goodness_of_fit"],
+            tail("goodness_of_fit", 1),
+            "The model estimates are as close to the direct ones as the variances imply.",
+            "The model estimates are further from the direct ones than the variances imply.",
+            furthest,
+        ),
+        verdict(
+            "coverage",
+            observed["coverage"],
+            tail("coverage", -1),
+            f"Direct and model intervals agree in {share} of areas, as a true model would give.",
+            f"Direct and model intervals agree in only {share} of areas.",
+            missed,
+        ),
+    ]
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """By group: the survey's aggregate, the model's, and the gap between them in standard errors."""
+
+    names: tuple[str, ...]
+    survey: Floats
+    model: Floats
+    score: Floats
+
+
+def calibration_gaps(fit: Fit, constraints: Constraints, simulated: UnderModel) -> Calibration:
+    survey, model = constraints.targets(fit)[0], constraints.aggregate(fit.estimate)[0]
+    if "calibration" in simulated.draws:
+        centre, error = simulated.draws["calibration"].mean(0), simulated.draws["calibration"].std(0, ddof=1)
+    else:
+        centre, error = 0.0, np.sqrt(fit.gap_variance(constraints.weights, constraints.groups)[0])
+    error = np.where(error > 1e-7 * constraints.aggregate(np.sqrt(fit.mse))[0], error, 0)
+    return Calibration(constraints.names, survey, model, divide(survey - model - centre, error))
+
+
+def calibration(gaps: Calibration) -> Check:
+    """The largest gap, with a Bonferroni correction over the groups."""
+    tested = ~np.isnan(gaps.score)
+    if not tested.any():
+        return not_applicable("calibration", "the estimates add up to the survey's aggregate by construction")
+    worst = int(np.nanargmax(np.abs(gaps.score)))
+    where = f" in {gaps.names[worst]}" if gaps.names[worst] else ""
+    figures = f"{number(gaps.model[worst], 4)} against the survey's {number(gaps.survey[worst], 4)}{where}"
+    return verdict(
+        "calibration",
+        gaps.score[worst],
+        min(2 * ndtr(-abs(gaps.score[worst])) * tested.sum(), 1),
+        f"The estimates aggregate to about what the survey says: {'at worst ' * bool(where)}{figures}.",
+        f"The estimates aggregate to {figures}, a gap of {abs(gaps.score[worst]):.1f} standard errors.",
+    )
+
+
+def informative_sampling(residuals: Residuals, basis: Floats, weight: Floats, is_weighted: bool) -> Check:
+    """The fall in Σe² on adding the survey weight as a covariate is χ²(1)."""
+    column = residuals.whiten(_standardized(weight)[None]).T
+    fall, rank, _ = _explained(basis, column, residuals.standardized[0])
+    if not rank:
+        return not_applicable("informative_sampling", "the survey weights are equal, or follow from the covariates")
+    advice = "The pseudo-EBLUP in use allows for that." if is_weighted else "The pseudo-EBLUP is recommended."
+    warning = f"The residuals follow the survey weights, so the sampling is informative. {advice}"
+    return verdict("informative_sampling", fall, chdtrc(1, fall), "The residuals do not follow the survey weights.", warning)
+
+
+def posterior_predictive(posterior: Posterior) -> Check:
+    share = float(np.mean(posterior.replicated_discrepancy >= posterior.observed_discrepancy))
+    figure = f"{percent(share, 0)} of surveys replicated from the posterior fit worse than the real one"
+    return verdict(
+        "posterior_predictive",
+        share,
+        2 * min(share, 1 - share),
+        f"{figure}; near a half is ideal.",
+        f"{figure}: the sampling variances look too {'small' if share < 0.5 else 'large'}.",
+    )

@@ -1,0 +1,103 @@
+"""What the diagnostics would look like if the fitted model were true, from surveys drawn from it and refitted."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtri
+
+from saecore.arrays import Floats, Ints, divide
+from saecore.benchmarking.constraints import Constraints
+from saecore.diagnostics.curves import Smoother
+from saecore.models.base import Fit, Predictions, Replicate, Residuals
+
+DRAWS = 199
+_QQ_POINTS = 1500
+
+
+def statistics(fit: Predictions) -> dict[str, Floats]:
+    """The three statistics that compare direct and model estimates, for each replicate."""
+    inside = fit.in_model
+    direct, estimate = fit.direct[:, inside], fit.estimate[:, inside]
+    squared = divide((direct - estimate) ** 2, (fit.sampling_variance + fit.mse)[:, inside], 0)
+    centred = estimate - estimate.mean(-1, keepdims=True)
+    spread = (centred**2).sum(-1)
+    slope = divide((centred * direct).sum(-1), np.where(spread > 1e-20 * (estimate**2).sum(-1), spread, 0))
+    return {"bias": slope, "goodness_of_fit": squared.sum(-1), "coverage": (squared < 1.96**2).mean(-1)}
+
+
+def qq_ranks(count: int) -> Ints:
+    """The order statistics to draw: all of them, or the extremes and an even spread of the rest."""
+    if count <= _QQ_POINTS:
+        return np.arange(count)
+    tail = np.arange(_QQ_POINTS // 6)
+    return np.unique(np.concatenate([tail, np.linspace(0, count - 1, _QQ_POINTS * 2 // 3).astype(int), count - 1 - tail]))
+
+
+def normal_quantiles(count: int) -> Floats:
+    return ndtri((qq_ranks(count) + 0.625) / (count + 0.25))
+
+
+@dataclass(frozen=True)
+class Patterns:
+    """The residuals of a fit, and the smoothers that its charts draw through them."""
+
+    residuals: Residuals
+
+    @cached_property
+    def level(self) -> Smoother:
+        return Smoother(self.residuals.prediction[0], self.residuals.standardized[0])
+
+    @cached_property
+    def spread(self) -> Smoother:
+        return Smoother(self.residuals.prediction[0], self.residuals.standardized[0] ** 2)
+
+
+@dataclass(frozen=True)
+class UnderModel:
+    """Each quantity over the draws, (draws, …)."""
+
+    draws: dict[str, Floats]
+
+    def envelope(self, name: str) -> tuple[Floats, Floats]:
+        """The pointwise 95% range."""
+        lower, upper = np.quantile(self.draws[name], [0.025, 0.975], axis=0)
+        return lower, upper
+
+
+def _ordered(standardized: Floats) -> Floats:
+    return np.sort(standardized, axis=-1)[:, qq_ranks(standardized.shape[-1])]
+
+
+def _pictures(patterns: Patterns, standardized: Floats) -> dict[str, Floats]:
+    return {
+        "qq": _ordered(standardized),
+        "residuals": patterns.level.smooth(standardized),
+        "squared_residuals": patterns.spread.smooth(standardized**2),
+    }
+
+
+def under_model(patterns: Patterns, blocks: Iterable[Replicate], constraints: Constraints | None) -> UnderModel:
+    found = defaultdict(list)
+    for block in blocks:
+        refit: Fit = block.fit
+        parts = statistics(refit) | _pictures(patterns, refit.residuals().standardized)
+        if len(refit.response[0]) != len(refit.in_model):
+            parts["area_qq"] = _ordered(refit.area_residuals().standardized)
+        if constraints:
+            parts["calibration"] = constraints.gap(refit)
+        for name, values in parts.items():
+            found[name].append(values[refit.converged] if refit.converged.any() else values)
+    return UnderModel({name: np.concatenate(values) for name, values in found.items()})
+
+
+def under_linearised_model(patterns: Patterns, basis: Floats, rng: np.random.Generator) -> UnderModel:
+    """Envelopes for a model too slow to refit: normal errors, less their projection on the whitened covariates."""
+    found = defaultdict(list)
+    for _ in range(10):
+        errors = rng.standard_normal((-(-DRAWS // 10), len(basis)))
+        for name, values in _pictures(patterns, errors - errors @ basis @ basis.T).items():
+            found[name].append(values)
+    return UnderModel({name: np.concatenate(values) for name, values in found.items()})

@@ -1,0 +1,249 @@
+"""Counts out of n: k ~ Binomial(n, θ), θ = expit(z'β + u), u ~ N(0, σ²) (Berg and Fuller 2018, 2.2)."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import betainc, expit, gammaln, ndtr, ndtri, xlog1py, xlogy
+
+from saecore.arrays import Bools, Floats, size_groups
+from saecore.models.area_level import AreaFit, AreaModel
+from saecore.models.base import BenchmarkRules, Criteria, Draw, Kind, Needs, Replicate, Residuals, Uncertainty, mean_over
+from saecore.models.data import TRUE_MODEL, AreaData, Departure, Options, Progress, no_progress
+from saecore.models.design import Design
+from saecore.models.logistic_mean import NOT_FOR_PROPORTIONS, PROPORTION_METHODS, refuse_separation
+from saecore.models.quadrature import NODES, Conditional, conditional, normal_rule
+from saecore.regression import apply, logistic_regression
+
+LOWEST_VARIANCE = 0.006
+_HIGHEST_VARIANCE = 400.0
+_KEPT_ERRORS = 5_000_000
+
+
+@dataclass(frozen=True)
+class BinomialLogit(AreaModel):
+    rules = BenchmarkRules(
+        PROPORTION_METHODS,
+        NOT_FOR_PROPORTIONS,
+        cost="bootstrap",
+        allocations=("total_variance", "bhf", "equal", "mse"),
+        augmentation="shift",
+    )
+    is_proportion = True
+    bootstraps_estimate = True
+    likelihood = "counts"
+
+    @cached_property
+    def trials(self) -> Floats:
+        return np.where(self.data.in_model, self.data.sample_size, 0.0)
+
+    @cached_property
+    def successes(self) -> Floats:
+        return np.rint(self.data.direct * self.trials)
+
+    @property
+    def size(self) -> int:
+        return len(self.trials) * (NODES + self.data.design.width)
+
+    def fit(self, progress: Progress = no_progress) -> "BinomialLogitFit":
+        """Newton's method in (β, σ), with halved steps where the likelihood would fall."""
+        inside = self.data.in_model
+        design, trials = self.data.design.matrix[inside], self.trials[inside]
+        successes, replicates = self.successes[:, inside], len(self.successes)
+        start = logistic_regression(design, (successes + 0.05) / (trials + 0.1), trials / (1 + trials / 10))[0]
+        bounds = np.sqrt([LOWEST_VARIANCE, _HIGHEST_VARIANCE])
+        point = np.column_stack([start, np.full(replicates, np.sqrt(self.options.start or 0.4).clip(*bounds))])
+        height, step = np.full(replicates, -np.inf), np.zeros_like(point)
+        covariance = np.zeros((replicates, point.shape[1], point.shape[1]))
+        converged, active, iteration = np.zeros(replicates, bool), np.arange(replicates), 0
+        while len(active) and iteration < (self.options.max_iterations or 100):
+            iteration += 1
+            trial = point[active] + step[active]
+            trial[:, -1] = trial[:, -1].clip(*bounds)
+            given = conditional(successes[active], trials, trial[:, :-1] @ design.T, trial[:, -1:])
+            new_height = given.log_marginal.sum(-1)
+            # The slack allows for the error of the quadrature, which moves with its nodes.
+            better = new_height >= height[active] - 1e-6 * (1 + len(trials) * trial[:, -1] ** 2 / 10)
+            score, information = _derivatives(given, successes[active], trials, design)
+            pinned = (trial[:, -1] <= bounds[0]) & (score[:, -1] <= 0)
+            score[pinned, -1] = information[pinned, -1, :] = information[pinned, :, -1] = 0
+            information[pinned, -1, -1] = 1
+            values, vectors = np.linalg.eigh(information)
+            inverse = (vectors / np.maximum(np.abs(values), 1e-10)[:, None, :]) @ vectors.swapaxes(1, 2)
+            newton = apply(inverse, score)
+            largest = np.maximum(np.abs(newton[:, :-1] @ design.T).max(-1), 2 * np.abs(newton[:, -1]))
+            moved = active[better]
+            point[moved], height[moved], covariance[moved] = trial[better], new_height[better], inverse[better]
+            step[active] = np.where(better[:, None], newton / np.maximum(largest / 2, 1)[:, None], step[active] / 2)
+            converged[active] = better & (largest < max(self.options.tolerance, 1e-9))
+            active = active[~converged[active]]
+        return self.fit_at(point[:, :-1], covariance[:, :-1, :-1], point[:, -1] ** 2, converged, iteration)
+
+    def fit_at(
+        self, coefficients: Floats, covariance: Floats, area_variance: Floats, converged: Bools, iterations: int
+    ) -> "BinomialLogitFit":
+        nodes, weights = normal_rule(NODES)
+        linear = coefficients @ self.data.design.matrix.T
+        prior = expit(linear[..., None] + np.sqrt(area_variance)[:, None, None] * nodes)
+        mean = prior @ weights
+        spread = np.maximum((prior * (1 - prior)) @ weights, 1e-300)
+        effects = (prior - mean[..., None]) ** 2 @ weights / area_variance[:, None]
+        sampling = spread / np.maximum(self.trials, 1)
+        shared = (self, coefficients, covariance, area_variance, converged, iterations)
+        return BinomialLogitFit(*shared, synthetic=mean, slope=spread, effect_variance=effects, sampling_variance=sampling)
+
+    def maximum_likelihood(self, design: Design | None = None) -> Criteria:
+        return self.with_design(design).fit().criteria()
+
+    def description(self) -> str:
+        return (
+            "The estimates are conditional means under a binomial model with normal area effects on the logit scale "
+            "(Berg and Fuller 2018), fitted by maximum likelihood with adaptive Gauss-Hermite quadrature. "
+            "Mean squared errors (MSEs) and intervals come from a parametric bootstrap."
+        )
+
+
+def _derivatives(given: Conditional, successes: Floats, trials: Floats, design: Floats) -> tuple[Floats, Floats]:
+    """The score and the observed information in (β, σ), by Louis's identity."""
+    residual = successes[..., None] - trials[:, None] * given.share
+    by_linear, by_deviation = given.mean(residual), given.mean(residual * given.effect)
+    curvature = trials[:, None] * given.share * (1 - given.share) - residual**2
+    linear = given.mean(curvature) + by_linear**2
+    mixed = given.mean(curvature * given.effect) + by_linear * by_deviation
+    information = np.empty((len(successes), design.shape[1] + 1, design.shape[1] + 1))
+    information[:, :-1, :-1] = (design.T * linear[:, None, :]) @ design
+    information[:, -1, :-1] = information[:, :-1, -1] = mixed @ design
+    information[:, -1, -1] = (given.mean(curvature * given.effect**2) + by_deviation**2).sum(-1)
+    return np.column_stack([by_linear @ design, by_deviation.sum(-1)]), information
+
+
+@dataclass(frozen=True)
+class BinomialLogitFit(AreaFit):
+    """The synthetic estimate is the prior mean of θ, ψ is E[θ(1 − θ)]/n, and γ is Var θ/(Var θ + ψ)."""
+
+    model: BinomialLogit
+
+    def _given(self, successes: Floats, offset: Floats | float = 0.0) -> Conditional:
+        return conditional(successes, self.model.trials, self.linear + offset, np.sqrt(self.area_variance)[:, None])
+
+    @cached_property
+    def _moments(self) -> tuple[Floats, Floats]:
+        return self._given(self.model.successes).moments()
+
+    @cached_property
+    def estimate(self) -> Floats:  # type: ignore[override]
+        return self._moments[0]
+
+    @cached_property
+    def mse(self) -> Floats:  # type: ignore[override]
+        """Var(θ | k), the leading term. The reported MSE comes from `bootstrap`."""
+        return self._moments[1]
+
+    @cached_property
+    def at_boundary(self) -> Bools:  # type: ignore[override]
+        return self.area_variance <= LOWEST_VARIANCE * (1 + 1e-9)
+
+    def redraw(self, rng: np.random.Generator, count: int, departure: Departure = TRUE_MODEL) -> Draw:
+        effects = np.sqrt(self.area_variance[0]) * departure.effects(rng, (count, len(self.in_model)))
+        truth, trials = expit(departure.bend(self.linear[0]) + effects), self.model.trials
+        return Draw(self.model.with_direct(rng.binomial(trials.astype(int), truth) / np.maximum(trials, 1)), truth)
+
+    def bootstrap(
+        self, estimate: Floats, replicates: Iterable[Replicate], level: float, kind: str
+    ) -> Uncertainty:
+        """v·v₀/v₁ + e (`corrected`), v²/v₁ + e (Berg and Fuller 2018, 8) or v·t²/z² (their 10), and ± t·√v (their 9)."""
+        pivots: list[Floats] = []
+
+        def terms() -> Iterator[Floats]:
+            for replicate in replicates:
+                mean, variance = self._given(replicate.fit.model.successes).moments()
+                if sum(block.size for block in pivots) < _KEPT_ERRORS:
+                    pivots.append(np.abs(replicate.estimate - replicate.truth) / np.sqrt(replicate.fit.mse))
+                stacked = np.stack([variance, replicate.fit.mse, (replicate.estimate - mean) ** 2], axis=1)
+                yield np.where(np.isnan(replicate.estimate)[:, None], np.nan, stacked)
+
+        original, refitted, estimation = mean_over(terms())[0]
+        errors, groups = np.concatenate(pivots), size_groups(self.model.trials)
+        pooled = [np.nanquantile(errors[:, groups.index == group], level) for group in range(groups.count)]
+        quantile = groups.spread(np.array(pooled))
+        mse = {
+            "corrected": self.mse * original / refitted + estimation,
+            "multiplicative": self.mse**2 / refitted + estimation,
+            "inversion": self.mse * (quantile / ndtri((1 + level) / 2)) ** 2,
+        }[kind]
+        margin = quantile * np.sqrt(self.mse)
+        return Uncertainty(mse, (estimate - margin).clip(0, 1), (estimate + margin).clip(0, 1))
+
+    def shifted(self, offset: Floats) -> tuple[Floats, Floats]:
+        """E[θ | k] at z'β + offset, whose derivative is Cov(θ, t | k)/σ."""
+        given = self._given(self.model.successes, offset)
+        mean = given.mean(given.share)
+        return mean, given.mean((given.share - mean[..., None]) * given.effect) / np.sqrt(self.area_variance)[:, None]
+
+    def shift_limits(self) -> tuple[Floats, Floats]:
+        return np.zeros_like(self.estimate), np.ones_like(self.estimate)
+
+    def residuals(self) -> Residuals:
+        """Randomised quantile residuals from each count's marginal distribution, seeded."""
+        inside = self.in_model
+        successes, trials = self.model.successes[:, inside], self.model.trials[inside]
+        linear, deviation = self.linear[:, inside], np.sqrt(self.area_variance)[:, None]
+        below = _marginal_cdf(successes - 1, trials, linear, deviation)
+        upto = _marginal_cdf(successes, trials, linear, deviation)
+        uniform = np.random.default_rng([self.model.options.seed, 7]).random(successes.shape)
+        return replace(super().residuals(), standardized=ndtri((below + uniform * (upto - below)).clip(1e-15, 1 - 1e-15)))
+
+    def criteria(self) -> Criteria:
+        successes, trials, estimate = self.model.successes[0], self.model.trials, self.estimate[0]
+        choices = np.sum(gammaln(trials + 1) - gammaln(successes + 1) - gammaln(trials - successes + 1))
+        given = choices + np.sum(xlogy(successes, estimate) + xlog1py(trials - successes, -estimate))
+        return Criteria.of(
+            choices + self._given(self.model.successes).log_marginal[0, self.in_model].sum(),
+            self.model.data.design.width + 1,
+            int(self.in_model.sum()),
+            -2 * given + 2 * (1 + self.effective_parameters()),
+        )
+
+    def warnings(self) -> list[str]:
+        floor = (
+            f"The area variance is at its lower limit of {LOWEST_VARIANCE}: the counts vary no more than "
+            "binomial sampling explains, so the estimates are almost purely synthetic."
+        )
+        return [*[floor] * bool(self.at_boundary[0]), *super().warnings()]
+
+
+def _marginal_cdf(successes: Floats, trials: Floats, linear: Floats, deviation: Floats) -> Floats:
+    """P(K ≤ k) = P(θ ≤ B) with B ~ Beta(k + 1, n − k), integrated over whichever of θ and B is narrower."""
+    first, second = successes.clip(0, trials - 1) + 1, trials - successes.clip(0, trials - 1)
+    nodes, weights = normal_rule(NODES)
+    over_share = (1 - betainc(first[..., None], second[..., None], expit(linear[..., None] + deviation[..., None] * nodes))) @ weights
+    width = np.sqrt(1 / first + 1 / second)
+    logits = np.log(first / second)[..., None] + width[..., None] * nodes
+    log_density = first[..., None] * logits - (trials + 1)[:, None] * np.logaddexp(0, logits) + nodes**2 / 2
+    density = weights * np.exp(log_density - log_density.max(-1, keepdims=True))
+    over_beta = (density * ndtr((logits - linear[..., None]) / deviation[..., None])).sum(-1) / density.sum(-1)
+    inner = np.where(width < deviation / 2, over_beta, over_share)
+    return np.where(successes < 0, 0, np.where(successes >= trials, 1, inner))
+
+
+def _build(data: AreaData, options: Options) -> BinomialLogit:
+    refuse_separation(data)
+    return BinomialLogit(data, options)
+
+
+KIND = Kind(
+    name="binomial_logit",
+    title="Binomial-logit",
+    suits="For counts of successes out of n simple random trials, however small n is.",
+    build=_build,
+    needs=lambda options: Needs(
+        variance="none",
+        values="count",
+        columns={
+            "successes": "The binomial-logit model needs counts",
+            "sample_size": "The binomial-logit model needs the number of trials",
+        },
+    ),
+    settings=frozenset({"max_iterations", "tolerance", "start"}),
+)

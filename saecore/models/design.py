@@ -1,0 +1,81 @@
+"""The matrix of covariates, in a well-conditioned basis so that results cannot depend on their units."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from saecore.arrays import Bools, Floats
+from saecore.errors import InputError
+from saecore.text import counted, quoted
+
+INTERCEPT = "intercept"
+_CHUNK = 1 << 16
+
+
+@dataclass(frozen=True)
+class Design:
+    """`matrix` (rows, q) is the user's columns times `basis`, so the user's coefficients are basis·β."""
+
+    matrix: Floats
+    basis: Floats
+    names: tuple[str, ...]
+
+    @property
+    def width(self) -> int:
+        return len(self.names)
+
+    def rows_for(self, columns: Sequence[Floats], count: int) -> Floats:
+        """Other rows, such as population means, in the same basis."""
+        constant = [np.ones(count)] * (self.width - len(columns))
+        return np.column_stack([*constant, *columns]) @ self.basis
+
+
+def build_design(
+    columns: Sequence[Floats], names: Sequence[str], fitted: Bools, intercept: bool, noun: str = "area"
+) -> Design:
+    """Make the columns orthonormal over the `fitted` rows, refusing collinear ones and too few rows."""
+    names = [INTERCEPT] * intercept + list(names)
+    width, count = len(names), int(fitted.sum())
+    if not width:
+        raise InputError("The model has no intercept and no covariate. Add one or the other.")
+    if count <= width:
+        raise InputError(
+            f"Too few {noun}s: {counted(count, noun)} can be used, and {counted(width, 'coefficient')} need at least "
+            f"{width + 1}. Use fewer covariates, or bring more {noun}s into the model."
+        )
+    rows: Bools | slice = slice(None) if count == len(fitted) else fitted
+    stacked, basis = np.ones((width, len(fitted))), np.eye(width)
+    for position, column in enumerate(columns, intercept):
+        centre = column[rows].mean() if intercept else 0.0
+        np.subtract(column, centre, out=stacked[position])
+        basis[0, position] -= centre
+    used = stacked[:, rows]
+    with np.errstate(over="ignore", invalid="ignore"):
+        gram = used @ used.T / count
+    if not np.isfinite(gram).all():
+        raise InputError(f"The covariates {quoted(names[intercept:])} hold values too large to use. Rescale them.")
+    scale = np.sqrt(np.diag(gram))
+    if constant := [name for name, size, mean in zip(names, scale, basis[0], strict=True) if size <= 1e-13 * abs(mean)]:
+        raise InputError(f"The covariate {quoted(constant)} is the same in every {noun} in the model. Remove it.")
+    whitening = _whitening(gram / np.outer(scale, scale), names, noun) / scale[:, None]
+    for start in range(0, len(fitted), _CHUNK):
+        stacked[:, start : start + _CHUNK] = whitening.T @ stacked[:, start : start + _CHUNK]
+    return Design(stacked.T, basis @ whitening, tuple(names))
+
+
+def _whitening(correlation: Floats, names: list[str], noun: str) -> Floats:
+    """The inverse Cholesky factor, built a column at a time so that a dependent one can be named."""
+    factor = np.zeros_like(correlation)
+    for position in range(len(names)):
+        earlier = factor[:position, :position]
+        projection = earlier.T @ correlation[:position, position]
+        weights, rest = earlier @ projection, 1 - projection @ projection
+        if rest < 1e-12 * max(1.0, weights @ weights):
+            partners = [name for name, weight in zip(names, weights, strict=False) if abs(weight) > 1e-5]
+            raise InputError(
+                f"The covariates are collinear: over the {noun}s in the model, '{names[position]}' is a linear "
+                f"combination of {quoted(partners, 8)}. Remove one of them."
+            )
+        factor[: position + 1, position] = np.append(-weights, 1) / np.sqrt(rest)
+    return factor

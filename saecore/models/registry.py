@@ -1,0 +1,29 @@
+"""The models on offer."""
+
+from saecore.errors import InputError
+from saecore.models import binomial_logit, fay_herriot, hierarchical_bayes, logistic_mean, nested_error
+from saecore.models.base import Kind
+from saecore.text import quoted, suggestion
+
+KINDS = {
+    kind.name: kind
+    for kind in (
+        fay_herriot.KIND,
+        logistic_mean.KIND,
+        binomial_logit.KIND,
+        hierarchical_bayes.KIND,
+        nested_error.KIND,
+    )
+}
+
+DEFAULT = fay_herriot.KIND
+FOR_PROPORTIONS = logistic_mean.KIND
+FOR_COUNTS = binomial_logit.KIND
+FOR_ZERO_VARIANCE = hierarchical_bayes.KIND
+FOR_UNITS = nested_error.KIND
+
+
+def kind_named(name: str) -> Kind:
+    if name not in KINDS:
+        raise InputError(f"'kind' in [model] is '{name}'.{suggestion(name, KINDS)} The models are {quoted(KINDS, 20)}.")
+    return KINDS[name]
