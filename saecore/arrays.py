@@ -47,7 +47,7 @@ class Groups:
 def divide(top: Any, bottom: Any, otherwise: float = np.nan) -> Floats:
     """top / bottom, and `otherwise` where bottom is 0."""
     top, bottom = np.broadcast_arrays(top, bottom)
-    return np.divide(top, bottom, out=np.full(top.shape, otherwise), where=bottom != 0)
+    return np.divide(top, bottom, out=np.full(top.shape, otherwise, float), where=bottom != 0)
 
 
 def size_groups(sizes: Floats, count: int = 5) -> Groups:

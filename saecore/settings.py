@@ -53,7 +53,7 @@ class File(Section):
     file: str
     area: Names = ()
     sheet: str | Annotated[int, Field(ge=1)] | None = None
-    header_row: int | None = Field(None, ge=1)
+    header_row: int | None = Field(default=None, ge=1)
     encoding: str | None = None
     separator: str | None = None
     decimal: Literal[".", ","] | None = None
@@ -107,9 +107,9 @@ class Data(Section):
 class Smoothing(Section):
     kind: Literal["log_linear", "pooled", "binomial"] = "log_linear"
     covariates: Names | None = None
-    keep_direct_above: float | None = Field(None, ge=0)
+    keep_direct_above: float | None = Field(default=None, ge=0)
     zero_variance: Literal["exclude", "smooth"] = "exclude"
-    floor: float = Field(0.0, ge=0)
+    floor: float = Field(default=0.0, ge=0)
     group: str | None = None
 
 
@@ -120,16 +120,16 @@ class Model(Section):
     method: str | None = None
     transform: Literal["none", "log", "arcsine"] = "none"
     relative_to: Literal["direct", "synthetic"] | None = None
-    min_sample_size: float = Field(0, ge=0)
+    min_sample_size: float = Field(default=0, ge=0)
     exclude: Codes = ()
     exclude_units: Codes = ()
     estimator: Literal["eblup", "pseudo_eblup"] = "eblup"
     finite_population: bool = True
     link: Literal["identity", "log", "undercount"] = "identity"
     sampling_variances: Literal["known", "estimated"] = "known"
-    max_iterations: int | None = Field(None, ge=1)
-    tolerance: float = Field(1e-10, gt=0, lt=1)
-    start: float | None = Field(None, ge=0)
+    max_iterations: int | None = Field(default=None, ge=1)
+    tolerance: float = Field(default=1e-10, gt=0, lt=1)
+    start: float | None = Field(default=None, ge=0)
 
 
 class Benchmark(Section):
@@ -145,15 +145,15 @@ class Benchmark(Section):
 
 class Uncertainty(Section):
     level: Share = 0.95
-    replicates: int = Field(500, ge=2, le=100_000)
+    replicates: int = Field(default=500, ge=2, le=100_000)
     mse: Literal["corrected", "multiplicative", "inversion"] = "corrected"
-    seed: int = Field(1, ge=0)
+    seed: int = Field(default=1, ge=0)
 
 
 class Release(Section):
-    caution_above: float = Field(0.166, gt=0)
-    suppress_above: float = Field(0.333, gt=0)
-    decimals: int | None = Field(None, ge=-9, le=15)
+    caution_above: float = Field(default=0.166, gt=0)
+    suppress_above: float = Field(default=0.333, gt=0)
+    decimals: int | None = Field(default=None, ge=-9, le=15)
 
 
 class FigureText(Section):
@@ -165,10 +165,10 @@ class FigureText(Section):
 class Figures(Section):
     formats: Annotated[tuple[FigureFormat, ...], BeforeValidator(_as_list)] = ("png", "svg")
     preset: Literal["column", "page", "slide"] = "page"
-    width: float | None = Field(None, ge=5, le=60)
-    height: float | None = Field(None, ge=4, le=60)
-    dpi: int | None = Field(None, ge=50, le=1200)
-    font_size: float | None = Field(None, ge=4, le=40)
+    width: float | None = Field(default=None, ge=5, le=60)
+    height: float | None = Field(default=None, ge=4, le=60)
+    dpi: int | None = Field(default=None, ge=50, le=1200)
+    font_size: float | None = Field(default=None, ge=4, le=40)
     greyscale: bool = False
     log_variances: bool = False
     residuals_against: str | None = None
@@ -176,7 +176,7 @@ class Figures(Section):
 
 
 class Simulation(Section):
-    replicates: int = Field(500, ge=2)
+    replicates: int = Field(default=500, ge=2)
     scenarios: Annotated[tuple[str, ...], BeforeValidator(_as_list)] = ("model",)
     population: FileEntry | None = None
 

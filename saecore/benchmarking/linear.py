@@ -25,7 +25,8 @@ def ratio(problem: Problem) -> Benchmarked:
             scaled = np.where(capped, 1.0, np.where(covered, estimate * problem.spread(factor), estimate))
         if capped[0].any():
             notes.append(
-                f"it would take {counted(int(capped[0].sum()), 'proportion')} above 1, outside the range; each was held "
+                f"it would take {counted(int(capped[0].sum()), 'proportion')} above 1, outside the range; "
+                f"each was held "
                 "at 1 and the others were scaled further. Raking suits this better"
             )
     else:
@@ -44,7 +45,11 @@ def difference(problem: Problem) -> Benchmarked:
     loading = problem.loading(shares)
     estimate = problem.fit.estimate + loading * problem.spread(problem.gap)
     cost = problem.added_mse(estimate, loading)
-    result = Benchmarked(estimate, problem.mse, cost) if problem.fit.model.rules.cost == "formula" else Benchmarked(estimate, cost)
+    result = (
+        Benchmarked(estimate, problem.mse, cost)
+        if problem.fit.model.rules.cost == "formula"
+        else Benchmarked(estimate, cost)
+    )
     return failing(result, *problem.reach(shares != 0, -np.inf, np.inf))
 
 
@@ -70,4 +75,6 @@ def linear_additive(problem: Problem) -> Benchmarked:
             shares = np.where(cycling & (shares != 0), room, shares)
     estimate = start + loading * gap
     notes = [f"the share of the gap was reduced for {counted(int(held[0].sum()), 'area')}, to keep them within range"]
-    return failing(Benchmarked(estimate, problem.added_mse(estimate, loading), notes=notes * bool(held[0].any())), beyond, fault)
+    return failing(
+        Benchmarked(estimate, problem.added_mse(estimate, loading), notes=notes * bool(held[0].any())), beyond, fault
+    )

@@ -30,7 +30,9 @@ class Method:
 
 METHODS = {
     "ratio": Method("Ratio", "scales every estimate in a group by one factor", linear.ratio),
-    "difference": Method("Difference", "shares out the gap by each area's weight and total variance", linear.difference),
+    "difference": Method(
+        "Difference", "shares out the gap by each area's weight and total variance", linear.difference
+    ),
     "linear_additive": Method("Linear additive", "shares out the gap by a chosen allocation", linear.linear_additive),
     "augmented": Method("Augmented", "adds a term to the model so that the estimates add up by themselves", _augmented),
     "raking": Method("Raking", "shifts every proportion in a group equally on the logit scale", nonlinear.raking),
@@ -67,7 +69,9 @@ def benchmark(
 ) -> Benchmarked:
     """Apply one method to every replicate, and check that the constraints really hold afterwards."""
     rules = fit.model.rules
-    problem = Problem(fit, constraints, allocation or next(iter(rules.allocations), ""), fit.mse if mse is None else mse)
+    problem = Problem(
+        fit, constraints, allocation or next(iter(rules.allocations), ""), fit.mse if mse is None else mse
+    )
     result = METHODS[method].apply(problem)
     missed = ~(np.abs(constraints.aggregate(result.estimate) - problem.targets) <= 1e5 * problem.slack)
     fault = result.fault

@@ -15,7 +15,7 @@ Shift = Callable[[Floats], tuple[Floats, Floats]]
 
 def _solve(problem: Problem, shift: Shift, direction: Floats, beyond: Bools) -> tuple[Floats, Floats]:
     """The estimates at the λ for each group that meets its constraint, and their derivatives in λ."""
-    constraints, last = problem.constraints, []
+    constraints, last = problem.constraints, list[Floats]()
 
     def excess(multiplier: Floats) -> tuple[Floats, Floats]:
         estimate, slope = shift(problem.spread(multiplier) * direction)

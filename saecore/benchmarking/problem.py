@@ -22,7 +22,9 @@ class Problem:
 
     @cached_property
     def targets(self) -> Floats:
-        return np.broadcast_to(self.constraints.targets(self.fit), (len(self.fit.estimate), self.constraints.groups.count))
+        return np.broadcast_to(
+            self.constraints.targets(self.fit), (len(self.fit.estimate), self.constraints.groups.count)
+        )
 
     @cached_property
     def gap(self) -> Floats:

@@ -31,7 +31,8 @@ def augmented_by_weights(problem: Problem) -> Benchmarked:
         ]
         if symptoms:
             notes.append(
-                f"there {'is' if symptoms[0].startswith('1 ') and len(symptoms) == 1 else 'are'} {' and '.join(symptoms)}. "
+                f"there {'is' if symptoms[0].startswith('1 ') and len(symptoms) == 1 else 'are'} "
+                f"{' and '.join(symptoms)}. "
                 "It assumes that each area's weights add up to about its population, and can be wild otherwise. "
                 "The restricted method is safer"
             )

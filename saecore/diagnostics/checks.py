@@ -18,7 +18,9 @@ from saecore.text import listed, number, percent
 
 LEVEL = 0.05
 COOKS_LIMIT = 0.5
-CHANCE = "With this many checks, one warning is often chance: a true model draws at least one about a third of the time."
+CHANCE = (
+    "With this many checks, one warning is often chance: a true model draws at least one about a third of the time."
+)
 TITLES = {
     "linearity": "Linearity",
     "spread": "Constant spread",
@@ -105,7 +107,9 @@ def whitened_basis(residuals: Residuals, design: Floats) -> Floats:
 def linearity(residuals: Residuals, basis: Floats, names: Namer) -> Check:
     """The fall in Σe² on adding s² and s³, s the standardized z'β, is χ²."""
     scaled = _standardized(residuals.linear[0])
-    fall, rank, parts = _explained(basis, residuals.whiten(np.array([scaled**2, scaled**3])).T, residuals.standardized[0])
+    fall, rank, parts = _explained(
+        basis, residuals.whiten(np.array([scaled**2, scaled**3])).T, residuals.standardized[0]
+    )
     if not rank:
         return not_applicable("linearity", "the predictions take too few values for a curve to show")
     ok = "The residuals show no curve against the predictions."
@@ -121,7 +125,9 @@ def spread(residuals: Residuals, names: Namer) -> Check:
     if not rank:
         return not_applicable("spread", "the prediction is the same everywhere")
     ok = "The residuals vary about equally at low and high predictions."
-    warning = "The spread of the residuals changes with the prediction, so some MSEs are too small and others too large."
+    warning = (
+        "The spread of the residuals changes with the prediction, so some MSEs are too small and others too large."
+    )
     return verdict("spread", fall / 2, chdtrc(rank, fall / 2), ok, warning, names(_largest(parts)))
 
 
@@ -146,7 +152,9 @@ def influence(distances: Floats, names: Texts) -> Check:
         return not_applicable("influence", "no area can be left out and the model still be fitted")
     largest = float(np.nanmax(distances))
     if largest <= COOKS_LIMIT:
-        return Check("influence", "ok", f"No area sways the coefficients: the largest Cook's distance is {largest:.2f}.", largest)
+        return Check(
+            "influence", "ok", f"No area sways the coefficients: the largest Cook's distance is {largest:.2f}.", largest
+        )
     areas = tuple(dict.fromkeys(names[_largest(distances, int((distances > COOKS_LIMIT).sum()))]))
     message = f"The coefficients hang on {listed(areas)}: Cook's distance reaches {largest:.2f}, above {COOKS_LIMIT}."
     return Check("influence", "warning", message, largest, None, areas)
@@ -169,7 +177,10 @@ def smoothing(smoothed: Smoothed | None, names: Texts) -> Check:
     direct, fitted = np.exp(smoothed.response), smoothed.variance[smoothed.used]
     ratios = [np.mean(direct[third] / fitted[third]) for third in thirds]
     low = [part for part, ratio in zip(("smallest", "middle", "largest"), ratios, strict=True) if ratio > 1.15]
-    below = f" Smoothed variances run below the direct ones among the {listed(low)} variances, which understates MSEs there." * bool(low)
+    below = (
+        f" Smoothed variances run below the direct ones among the {listed(low)} variances, which "
+        f"understates MSEs there." * bool(low)
+    )
     ok = f"The smoothing model follows the direct variances.{below}"
     warning = f"The smoothing model misses a pattern in the direct variances.{below}"
     areas = names[smoothed.used][_largest(direct / fitted)]
@@ -229,10 +240,11 @@ class Calibration:
     score: Floats
 
 
-def calibration_gaps(fit: Fit, constraints: Constraints, simulated: UnderModel) -> Calibration:
+def calibration_gaps(fit: Fit, constraints: Constraints, simulated_gaps: Floats | None) -> Calibration:
+    """The gaps' standard errors come from the model's formula, or from `simulated_gaps` where it has none."""
     survey, model = constraints.targets(fit)[0], constraints.aggregate(fit.estimate)[0]
-    if "calibration" in simulated.draws:
-        centre, error = simulated.draws["calibration"].mean(0), simulated.draws["calibration"].std(0, ddof=1)
+    if simulated_gaps is not None:
+        centre, error = simulated_gaps.mean(0), simulated_gaps.std(0, ddof=1)
     else:
         centre, error = 0.0, np.sqrt(fit.gap_variance(constraints.weights, constraints.groups)[0])
     error = np.where(error > 1e-7 * constraints.aggregate(np.sqrt(fit.mse))[0], error, 0)
@@ -264,7 +276,9 @@ def informative_sampling(residuals: Residuals, basis: Floats, weight: Floats, is
         return not_applicable("informative_sampling", "the survey weights are equal, or follow from the covariates")
     advice = "The pseudo-EBLUP in use allows for that." if is_weighted else "The pseudo-EBLUP is recommended."
     warning = f"The residuals follow the survey weights, so the sampling is informative. {advice}"
-    return verdict("informative_sampling", fall, chdtrc(1, fall), "The residuals do not follow the survey weights.", warning)
+    return verdict(
+        "informative_sampling", fall, chdtrc(1, fall), "The residuals do not follow the survey weights.", warning
+    )
 
 
 def posterior_predictive(posterior: Posterior) -> Check:

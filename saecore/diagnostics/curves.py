@@ -57,7 +57,9 @@ class Smoother:
         inner = np.quantile(distinct, np.linspace(0, 1, min(max(len(distinct) // 4, 2), 10)))
         knots = np.concatenate([[inner[0]] * 3, inner, [inner[-1]] * 3])
         self.x = np.union1d(np.quantile(distinct, np.linspace(0, 1, 40)), np.linspace(inner[0], inner[-1], 40))
-        self.basis, self.at = (BSpline.design_matrix(at.clip(inner[0], inner[-1]), knots, 3).toarray() for at in (x, self.x))
+        self.basis, self.at = (
+            BSpline.design_matrix(at.clip(inner[0], inner[-1]), knots, 3).toarray() for at in (x, self.x)
+        )
         # Differences of slopes between the Greville points, so that a straight line is never penalised.
         greville = (knots[1:-3] + knots[2:-2] + knots[3:-1]) / 3
         gaps = np.diff(greville)
@@ -67,7 +69,9 @@ class Smoother:
         strengths = len(x) * np.logspace(-5, 3, 41)
         inverses = np.linalg.pinv(gram + strengths[:, None, None] * (bends.T @ bends), hermitian=True)
         freedom, coefficients = np.einsum("kij,ji->k", inverses, gram), inverses @ moment
-        squares = len(y) * y.var() - 2 * coefficients @ moment + np.einsum("ki,ij,kj->k", coefficients, gram, coefficients)
+        squares = (
+            len(y) * y.var() - 2 * coefficients @ moment + np.einsum("ki,ij,kj->k", coefficients, gram, coefficients)
+        )
         allowed = (freedom <= min(MOST_FREEDOM, max(len(x) / 4, 3.5))) & (freedom >= 3)
         score = np.where(allowed, squares / np.maximum(len(x) - freedom, 0.5) ** 2, np.inf)
         return inverses[int(score.argmin()) if allowed.any() else -1]

@@ -9,7 +9,6 @@ import numpy as np
 from scipy.special import ndtri
 
 from saecore.arrays import Floats, Ints, divide
-from saecore.benchmarking.constraints import Constraints
 from saecore.diagnostics.curves import Smoother
 from saecore.models.base import Fit, Predictions, Replicate, Residuals
 
@@ -33,7 +32,9 @@ def qq_ranks(count: int) -> Ints:
     if count <= _QQ_POINTS:
         return np.arange(count)
     tail = np.arange(_QQ_POINTS // 6)
-    return np.unique(np.concatenate([tail, np.linspace(0, count - 1, _QQ_POINTS * 2 // 3).astype(int), count - 1 - tail]))
+    return np.unique(
+        np.concatenate([tail, np.linspace(0, count - 1, _QQ_POINTS * 2 // 3).astype(int), count - 1 - tail])
+    )
 
 
 def normal_quantiles(count: int) -> Floats:
@@ -79,15 +80,13 @@ def _pictures(patterns: Patterns, standardized: Floats) -> dict[str, Floats]:
     }
 
 
-def under_model(patterns: Patterns, blocks: Iterable[Replicate], constraints: Constraints | None) -> UnderModel:
+def under_model(patterns: Patterns, blocks: Iterable[Replicate], with_areas: bool) -> UnderModel:
     found = defaultdict(list)
     for block in blocks:
         refit: Fit = block.fit
         parts = statistics(refit) | _pictures(patterns, refit.residuals().standardized)
-        if len(refit.response[0]) != len(refit.in_model):
+        if with_areas:
             parts["area_qq"] = _ordered(refit.area_residuals().standardized)
-        if constraints:
-            parts["calibration"] = constraints.gap(refit)
         for name, values in parts.items():
             found[name].append(values[refit.converged] if refit.converged.any() else values)
     return UnderModel({name: np.concatenate(values) for name, values in found.items()})

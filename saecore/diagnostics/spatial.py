@@ -28,5 +28,6 @@ def spatial_check(residuals: Floats, pairs: Ints, rng: np.random.Generator) -> C
         observed,
         (1 + higher) / (1 + PERMUTATIONS),
         f"Neighbouring areas' residuals are no more alike than chance (Moran's I {observed:.2f}).",
-        f"Neighbouring areas have similar residuals (Moran's I {observed:.2f}), so a regional covariate may be missing.",
+        f"Neighbouring areas have similar residuals (Moran's I {observed:.2f}), so a regional covariate "
+        f"may be missing.",
     )

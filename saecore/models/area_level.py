@@ -1,6 +1,6 @@
 """What all area-level models share: near its fit, each is y = mean + error, with a variance V and a shrinkage γ."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -16,7 +16,7 @@ from saecore.regression import added_basis, orthonormal_basis, quadratic_form
 @dataclass(frozen=True)
 class AreaModel(Model):
     data: AreaData
-    options: Options = Options()
+    options: Options = field(default_factory=Options)
 
     @property
     def size(self) -> int:
@@ -104,7 +104,11 @@ class AreaFit(Fit):
         def inside(values: Floats) -> Floats:
             return np.broadcast_to(values, self.synthetic.shape)[:, self.in_model]
 
-        deviation, expected, observed = np.sqrt(inside(self.total_variance)), inside(self.synthetic), inside(self.direct)
+        deviation, expected, observed = (
+            np.sqrt(inside(self.total_variance)),
+            inside(self.synthetic),
+            inside(self.direct),
+        )
         factor = inside(self.slope) / deviation
         return Residuals(
             standardized=(observed - expected) / deviation,
@@ -130,7 +134,9 @@ class AreaFit(Fit):
 
     def criteria(self) -> Criteria:
         def deviance(mean: Floats, variance: Floats) -> float:
-            return float(np.sum((np.log(2 * np.pi * variance) + (self.direct - mean) ** 2 / variance)[0, self.in_model]))
+            return float(
+                np.sum((np.log(2 * np.pi * variance) + (self.direct - mean) ** 2 / variance)[0, self.in_model])
+            )
 
         return Criteria.of(
             -deviance(self.synthetic, self.total_variance) / 2,

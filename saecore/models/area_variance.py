@@ -83,7 +83,9 @@ def estimate_area_variance(
     squares = (gls(design, direct, np.ones((1, count))).residual ** 2).sum(-1).max()
     top = max((15 if method == "wf" else 5) * sampling.max(), 6 * squares / (count - width))
     grid = geometric_grid(sampling.min(), top, 2.0, options.start)
-    root = highest_peak(equation, height, grid, len(direct), design.size, options.tolerance, options.max_iterations or 100)
+    root = highest_peak(
+        equation, height, grid, len(direct), design.size, options.tolerance, options.max_iterations or 100
+    )
     floor = 0.5 * np.sqrt(moment_variance(np.zeros(1))) if method == "wf" else 0.0
     value = np.maximum(root.value, floor)
     fit, weight = fit_at(value, slice(None))

@@ -189,9 +189,7 @@ class Predictions(ABC):
     def uncertainty(self, level: float) -> Uncertainty:
         return normal_uncertainty(self.estimate, self.mse, level, self.model.is_proportion)
 
-    def bootstrap(
-        self, estimate: Floats, replicates: Iterable["Replicate"], level: float, kind: str
-    ) -> Uncertainty:
+    def bootstrap(self, estimate: Floats, replicates: Iterable["Replicate"], level: float, kind: str) -> Uncertainty:
         """The uncertainty of `estimate`, from the same estimator's errors over bootstrap replicates."""
         squares = mean_over((replicate.estimate - replicate.truth) ** 2 for replicate in replicates)
         return normal_uncertainty(estimate, squares, level, self.model.is_proportion)
@@ -293,6 +291,10 @@ class Fit(Predictions):
 
     def area_residuals(self) -> Residuals:
         return self.residuals()
+
+    def unit_influence(self) -> Influence:
+        """Of each observation, which for an area-level model is an area."""
+        return self.influence()
 
     def coefficient_intervals(self, level: float) -> tuple[Floats, Floats]:
         """Of the first replicate's coefficients, in the user's units."""

@@ -17,7 +17,9 @@ _WARM_UP = 100
 class Sampled:
     """The posterior from MCMC. The quantities tracked are σ², the user's coefficients, and every area's θ."""
 
-    def __init__(self, data: AreaData, options: Options, link: Link, likelihood: Likelihood, progress: Progress) -> None:
+    def __init__(
+        self, data: AreaData, options: Options, link: Link, likelihood: Likelihood, progress: Progress
+    ) -> None:
         self.data, self.link, self.likelihood, self.width = data, link, likelihood, data.design.width
         inside, areas = data.in_model, len(data.in_model)
         chains, length = (16, 500) if areas <= 200 else (8, 600) if areas <= 800 else (4, 1000)
@@ -35,7 +37,10 @@ class Sampled:
     def _state(self) -> Floats:
         sampler, (design, scale, link) = self.sampler, self._outside
         state = np.empty((sampler.chains, 1 + self.width + len(self.data.in_model)))
-        state[:, :1], state[:, 1 : 1 + self.width] = sampler.deviation**2, sampler.coefficients @ self.data.design.basis.T
+        state[:, :1], state[:, 1 : 1 + self.width] = (
+            sampler.deviation**2,
+            sampler.coefficients @ self.data.design.basis.T,
+        )
         state[:, self._inside] = sampler.link.inverse(sampler.linear)
         if len(scale):
             outside = link.draw(self.rng, sampler.coefficients @ design, sampler.deviation * scale)

@@ -81,7 +81,9 @@ class Exact:
         inside, scale = data.in_model, data.effect_scale[data.in_model]
         self.data = data
         self.nodes = nodes = integrate(
-            data.design.matrix[inside] / scale[:, None], data.direct[:, inside] / scale, data.variance[:, inside] / scale**2
+            data.design.matrix[inside] / scale[:, None],
+            data.direct[:, inside] / scale,
+            data.variance[:, inside] / scale**2,
         )
         self.area_variance = nodes.variance @ nodes.weight
         self.coefficients = nodes.mean(nodes.coefficients)
@@ -122,7 +124,9 @@ class Exact:
 
     def coefficient_quantile(self, probability: float) -> Floats:
         basis = self.data.design.basis
-        return self._quantile(self.nodes.coefficients @ basis.T, quadratic_form(basis, self.nodes.covariance), probability)[0]
+        return self._quantile(
+            self.nodes.coefficients @ basis.T, quadratic_form(basis, self.nodes.covariance), probability
+        )[0]
 
     def variance_density(self) -> tuple[Floats, Floats]:
         """The density of σ², interpolated between the nodes on the log scale."""
@@ -132,7 +136,9 @@ class Exact:
         position = np.linspace(nodes.position[0], nodes.position[-1], 600)
         density = np.exp(CubicSpline(nodes.position, np.log(nodes.weight[:, 0] + 1e-300))(position)) / nodes.step
         shown = np.abs(np.cumsum(density) / density.sum() - 0.5) < 0.498
-        return ((nodes.unit * np.sinh(position)) ** 2)[shown], (density / (nodes.unit**2 * np.sinh(2 * position)))[shown]
+        return ((nodes.unit * np.sinh(position)) ** 2)[shown], (density / (nodes.unit**2 * np.sinh(2 * position)))[
+            shown
+        ]
 
     def discrepancies(self, rng: np.random.Generator, count: int) -> Floats:
         """Σ(y − θ)²/ψ over independent posterior draws of θ."""

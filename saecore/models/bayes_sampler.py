@@ -27,7 +27,9 @@ def _approximate(likelihood: Likelihood, design: Floats, scale: Floats) -> tuple
     points, weights = normal_rule(7)
 
     def posterior(fineness: float) -> Nodes:
-        return integrate(design / scale[:, None], (observed / scale)[None], (1 / (precision * scale**2))[None], fineness)
+        return integrate(
+            design / scale[:, None], (observed / scale)[None], (1 / (precision * scale**2))[None], fineness
+        )
 
     for _ in range(3):
         nodes = posterior(1.5)
@@ -41,10 +43,15 @@ def _approximate(likelihood: Likelihood, design: Floats, scale: Floats) -> tuple
                 mean = np.minimum(mean, -1e-6)
                 deviation = np.minimum(deviation, -mean / 5)
             heights = likelihood(mean + deviation * points[:, None])
-            slope, curvature = (weights * points) @ heights / deviation, (weights * (1 - points**2)) @ heights / deviation**2
+            slope, curvature = (
+                (weights * points) @ heights / deviation,
+                (weights * (1 - points**2)) @ heights / deviation**2,
+            )
             floor = np.maximum(link.slope(link.inverse(mean)) ** 2 / likelihood.variance / 20, lowest)
             curvature = np.clip(curvature, floor, 1e9 * lowest)
-            target = mean + np.clip(slope / curvature, -20 * (deviation + curvature**-0.5), 20 * (deviation + curvature**-0.5))
+            target = mean + np.clip(
+                slope / curvature, -20 * (deviation + curvature**-0.5), 20 * (deviation + curvature**-0.5)
+            )
             observed = (precision * observed + curvature * target) / (precision + curvature)
             precision = (precision + curvature) / 2
     return observed, precision, posterior(0.4)
@@ -53,7 +60,9 @@ def _approximate(likelihood: Likelihood, design: Floats, scale: Floats) -> tuple
 class Sampler:
     """The state is η (chains, areas), β (chains, q) and σ (chains, 1)."""
 
-    def __init__(self, likelihood: Likelihood, design: Floats, scale: Floats, chains: int, rng: np.random.Generator) -> None:
+    def __init__(
+        self, likelihood: Likelihood, design: Floats, scale: Floats, chains: int, rng: np.random.Generator
+    ) -> None:
         self.likelihood, self.link, self.design, self.scale, self.rng = likelihood, likelihood.link, design, scale, rng
         self.observed, self.precision, self.nodes = _approximate(likelihood, design, scale)
         tempered = self.nodes.weight[:, 0] ** (1 / _WIDENING**2)
@@ -149,7 +158,10 @@ class Sampler:
         new_prediction = coefficients @ self.design.T
         new_mean, new_spread = self._conditional(new_prediction, deviation)
         linear = new_mean + new_spread / spread * (self.linear - mean)
-        new, old = (coefficients, deviation, linear, self._height(linear)), (self.coefficients, self.deviation, self.linear, self.height)
+        new, old = (
+            (coefficients, deviation, linear, self._height(linear)),
+            (self.coefficients, self.deviation, self.linear, self.height),
+        )
         accepted = self._accepts(log_weight(new, new_prediction, new_spread) - log_weight(old, prediction, spread))
         for current, proposed in zip(old, new, strict=True):
             current[accepted] = proposed[accepted]

@@ -9,7 +9,17 @@ from scipy.special import betainc, expit, gammaln, ndtr, ndtri, xlog1py, xlogy
 
 from saecore.arrays import Bools, Floats, size_groups
 from saecore.models.area_level import AreaFit, AreaModel
-from saecore.models.base import BenchmarkRules, Criteria, Draw, Kind, Needs, Replicate, Residuals, Uncertainty, mean_over
+from saecore.models.base import (
+    BenchmarkRules,
+    Criteria,
+    Draw,
+    Kind,
+    Needs,
+    Replicate,
+    Residuals,
+    Uncertainty,
+    mean_over,
+)
 from saecore.models.data import TRUE_MODEL, AreaData, Departure, Options, Progress, no_progress
 from saecore.models.design import Design
 from saecore.models.logistic_mean import NOT_FOR_PROPORTIONS, PROPORTION_METHODS, refuse_separation
@@ -91,7 +101,9 @@ class BinomialLogit(AreaModel):
         effects = (prior - mean[..., None]) ** 2 @ weights / area_variance[:, None]
         sampling = spread / np.maximum(self.trials, 1)
         shared = (self, coefficients, covariance, area_variance, converged, iterations)
-        return BinomialLogitFit(*shared, synthetic=mean, slope=spread, effect_variance=effects, sampling_variance=sampling)
+        return BinomialLogitFit(
+            *shared, synthetic=mean, slope=spread, effect_variance=effects, sampling_variance=sampling
+        )
 
     def maximum_likelihood(self, design: Design | None = None) -> Criteria:
         return self.with_design(design).fit().criteria()
@@ -149,10 +161,8 @@ class BinomialLogitFit(AreaFit):
         truth, trials = expit(departure.bend(self.linear[0]) + effects), self.model.trials
         return Draw(self.model.with_direct(rng.binomial(trials.astype(int), truth) / np.maximum(trials, 1)), truth)
 
-    def bootstrap(
-        self, estimate: Floats, replicates: Iterable[Replicate], level: float, kind: str
-    ) -> Uncertainty:
-        """v·v₀/v₁ + e (`corrected`), v²/v₁ + e (Berg and Fuller 2018, 8) or v·t²/z² (their 10), and ± t·√v (their 9)."""
+    def bootstrap(self, estimate: Floats, replicates: Iterable[Replicate], level: float, kind: str) -> Uncertainty:
+        """MSE v·v₀/v₁ + e, v²/v₁ + e or v·t²/z², and the interval ± t·√v (Berg and Fuller 2018, 8 to 10)."""
         pivots: list[Floats] = []
 
         def terms() -> Iterator[Floats]:
@@ -192,7 +202,9 @@ class BinomialLogitFit(AreaFit):
         below = _marginal_cdf(successes - 1, trials, linear, deviation)
         upto = _marginal_cdf(successes, trials, linear, deviation)
         uniform = np.random.default_rng([self.model.options.seed, 7]).random(successes.shape)
-        return replace(super().residuals(), standardized=ndtri((below + uniform * (upto - below)).clip(1e-15, 1 - 1e-15)))
+        return replace(
+            super().residuals(), standardized=ndtri((below + uniform * (upto - below)).clip(1e-15, 1 - 1e-15))
+        )
 
     def criteria(self) -> Criteria:
         successes, trials, estimate = self.model.successes[0], self.model.trials, self.estimate[0]
@@ -217,7 +229,9 @@ def _marginal_cdf(successes: Floats, trials: Floats, linear: Floats, deviation: 
     """P(K ≤ k) = P(θ ≤ B) with B ~ Beta(k + 1, n − k), integrated over whichever of θ and B is narrower."""
     first, second = successes.clip(0, trials - 1) + 1, trials - successes.clip(0, trials - 1)
     nodes, weights = normal_rule(NODES)
-    over_share = (1 - betainc(first[..., None], second[..., None], expit(linear[..., None] + deviation[..., None] * nodes))) @ weights
+    over_share = (
+        1 - betainc(first[..., None], second[..., None], expit(linear[..., None] + deviation[..., None] * nodes))
+    ) @ weights
     width = np.sqrt(1 / first + 1 / second)
     logits = np.log(first / second)[..., None] + width[..., None] * nodes
     log_density = first[..., None] * logits - (trials + 1)[:, None] * np.logaddexp(0, logits) + nodes**2 / 2

@@ -62,7 +62,9 @@ class HierarchicalBayes(AreaModel):
         if isinstance(source, Sampled):
             converged, iterations = np.array([source.converged]), source.iterations
             if (freedom := source.likelihood.freedom) is not None:
-                scatter = source.likelihood.scatter(((data.direct - source.mean) ** 2 + source.variance)[0, data.in_model])
+                scatter = source.likelihood.scatter(
+                    ((data.direct - source.mean) ** 2 + source.variance)[0, data.in_model]
+                )
                 # ψ has a posterior mean only from n = 4. Below that its harmonic mean stands in.
                 sampling = sampling.copy()
                 sampling[0, data.in_model] = scatter / np.where(freedom > 2, freedom - 2, freedom)
@@ -87,7 +89,9 @@ class HierarchicalBayes(AreaModel):
         return FayHerriot(self.data).maximum_likelihood(design)
 
     def description(self) -> str:
-        link = {"identity": "matched", "log": "unmatched log-linear", "undercount": "census undercount"}[self.options.link]
+        link = {"identity": "matched", "log": "unmatched log-linear", "undercount": "census undercount"}[
+            self.options.link
+        ]
         method = "Markov chain Monte Carlo" if self.is_sampled else "numerical integration"
         return (
             f"The estimates are posterior means under the {link} hierarchical Bayes model (Hidiroglou, Beaumont and "
@@ -152,11 +156,15 @@ class BayesFit(AreaFit):
                 "Do not use these estimates. Choose the identity link, or merge areas."
             ]
         worst = int(chains.r_hat.argmax() if chains.r_hat.max() >= R_HAT_LIMIT else chains.effective_size.argmin())
-        cause = "" if self.model.options.link == "identity" else " Direct estimates near zero can make the chains drift."
+        cause = (
+            "" if self.model.options.link == "identity" else " Direct estimates near zero can make the chains drift."
+        )
         return [
-            f"The sampler did not converge within its cap of {chains.iterations:,} iterations: for {chains.names[worst]}, "
+            f"The sampler did not converge within its cap of {chains.iterations:,} iterations: for "
+            f"{chains.names[worst]}, "
             f"R-hat is {chains.r_hat[worst]:.3f} (it should be below {R_HAT_LIMIT}) and the effective sample size is "
-            f"{chains.effective_size[worst]:,.0f} (it should pass {EFFECTIVE_DRAWS:,}).{cause} Do not use these estimates."
+            f"{chains.effective_size[worst]:,.0f} (it should pass {EFFECTIVE_DRAWS:,}).{cause} Do not use "
+            f"these estimates."
         ]
 
 
@@ -164,7 +172,8 @@ def _build(data: AreaData, options: Options) -> HierarchicalBayes:
     count, width, model = int(data.in_model.sum()), data.design.width, HierarchicalBayes(data, options)
     if count - width < 4:
         raise InputError(
-            f"Too few areas for the posterior of the area variance to have a mean: with {counted(width, 'coefficient')} "
+            f"Too few areas for the posterior of the area variance to have a mean: with "
+            f"{counted(width, 'coefficient')} "
             f"it needs {width + 4} areas in the model, and there are {count}. Use fewer covariates."
         )
     if model.is_sampled and len(data.in_model) > limits.SAMPLED_AREAS:

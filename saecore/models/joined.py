@@ -84,9 +84,7 @@ class JoinedFit(Predictions):
     def uncertainty(self, level: float) -> Uncertainty:
         return self._join_uncertainty([fit.uncertainty(level) for fit in self.fits])
 
-    def bootstrap(
-        self, estimate: Floats, replicates: Iterable[Replicate], level: float, kind: str
-    ) -> Uncertainty:
+    def bootstrap(self, estimate: Floats, replicates: Iterable[Replicate], level: float, kind: str) -> Uncertainty:
         blocks = list(replicates)
         return self._join_uncertainty(
             [
@@ -101,12 +99,17 @@ class JoinedFit(Predictions):
         )
 
     def gap_variance(self, weights: Floats, groups: Groups) -> Floats:
-        parts = [fit.gap_variance(weights[areas], Groups(groups.index[areas], groups.count)) for fit, areas in self.parts]
+        parts = [
+            fit.gap_variance(weights[areas], Groups(groups.index[areas], groups.count)) for fit, areas in self.parts
+        ]
         return np.sum(parts, axis=0)
 
     def refit_augmented(self, weights: Floats, groups: Groups) -> tuple[Floats, Floats]:
         return self._join_pairs(
-            [fit.refit_augmented(weights[areas], Groups(groups.index[areas], groups.count)) for fit, areas in self.parts]
+            [
+                fit.refit_augmented(weights[areas], Groups(groups.index[areas], groups.count))
+                for fit, areas in self.parts
+            ]
         )
 
     def shifted(self, offset: Floats) -> tuple[Floats, Floats]:
@@ -116,7 +119,9 @@ class JoinedFit(Predictions):
         return self._join_pairs([fit.shift_limits() for fit in self.fits])
 
     def restriction(self, excess: Floats) -> Restriction:
-        parts = [fit.restriction(excess[:, units]) for fit, units in zip(self.fits, self.model.observations, strict=True)]
+        parts = [
+            fit.restriction(excess[:, units]) for fit, units in zip(self.fits, self.model.observations, strict=True)
+        ]
         blocks = []
         for part, areas in zip(parts, self.model.areas, strict=True):
             blocks.append(np.zeros((len(part.factor), len(self.in_model), part.factor.shape[2])))

@@ -102,7 +102,7 @@ class FayHerriotFit(AreaFit):
     def refit_augmented(self, weights: Floats, groups: Groups) -> tuple[Floats, Floats]:
         data, inside = self.model.data, self.in_model
         if len(data.variance) > 1:
-            refits = [self.model.replicate(r).fit().refit_augmented(weights, groups) for r in range(len(data.variance))]  # type: ignore[attr-defined]
+            refits = [self.model.replicate(r).fit().refit_augmented(weights, groups) for r in range(len(data.variance))]
             return np.concatenate([refit[0] for refit in refits]), np.concatenate([refit[1] for refit in refits])
         present = np.unique(groups.index[inside])
         if data.design.width + len(present) > limits.COEFFICIENTS:

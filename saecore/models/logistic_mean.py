@@ -70,10 +70,14 @@ class LogisticMean(AreaModel):
             change = np.maximum((moment * (residual**2 - errors)).sum(-1) / information, lowest) - area_variance
             move = step @ design.T
             largest = np.abs(move).max(-1)
-            converged = np.maximum(largest, np.abs(change) / (area_variance + change)) < max(self.options.tolerance, 1e-13)
+            converged = np.maximum(largest, np.abs(change) / (area_variance + change)) < max(
+                self.options.tolerance, 1e-13
+            )
             if converged.all() or iteration >= (self.options.max_iterations or 300):
                 break
-            swinging = ((move * last_move).sum(-1) < -0.5 * (last_move**2).sum(-1)) | (change * last_change < -0.5 * last_change**2)
+            swinging = ((move * last_move).sum(-1) < -0.5 * (last_move**2).sum(-1)) | (
+                change * last_change < -0.5 * last_change**2
+            )
             damping = np.where(swinging, damping / 2, np.minimum(damping * 1.2, 1))
             last_move, last_change = move, change
             coefficients = coefficients + step * (damping / np.maximum(largest, 1))[:, None]
@@ -158,7 +162,9 @@ class LogisticMeanFit(AreaFit):
         shape = (count, len(self.in_model))
         mean = expit(departure.bend(self.linear[0]))
         truth = mean + np.sqrt(self.area_variance[0] * mean * (1 - mean)) * departure.effects(rng, shape)
-        return Draw(self.model.with_direct(truth + np.sqrt(self.sampling_variance[0]) * rng.standard_normal(shape)), truth)
+        return Draw(
+            self.model.with_direct(truth + np.sqrt(self.sampling_variance[0]) * rng.standard_normal(shape)), truth
+        )
 
     def shifted(self, offset: Floats) -> tuple[Floats, Floats]:
         """γy + (1 − γ)·expit(z'β + offset/((1 − γ)d)) (Berg and Fuller 2018, 22)."""

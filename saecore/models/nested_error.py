@@ -1,6 +1,6 @@
 """The nested-error model y = x'β + v + e, with Var v = σv² and Var e = σe²/a: EBLUP and You-Rao pseudo-EBLUP."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -36,7 +36,7 @@ def _times(weight: Floats, factor: Floats | None) -> Floats:
 @dataclass(frozen=True)
 class NestedError(Model):
     data: UnitData
-    options: Options = Options()
+    options: Options = field(default_factory=Options)
 
     likelihood = "units' values"
 
@@ -102,7 +102,11 @@ class NestedErrorFit(Fit):
         data, pseudo = model.data, model.options.estimator == "pseudo_eblup"
         self.model, self.data, self.components = model, data, components
         self.in_model, self.response, self.area_variance = data.in_model, data.response, components.area
-        self.converged, self.iterations, self.at_boundary = components.converged, components.iterations, components.at_boundary
+        self.converged, self.iterations, self.at_boundary = (
+            components.converged,
+            components.iterations,
+            components.at_boundary,
+        )
         self.slope_sums = model.sums(_times(data.weight, data.precision)) if pseudo else model.model_sums
         self.effect_sums = self.slope_sums
         if pseudo and (data.size is not None or data.precision is not None):
@@ -162,9 +166,15 @@ class NestedErrorFit(Fit):
     @cached_property
     def mse(self) -> Floats:  # type: ignore[override]
         """(1 − f)²[(1 − γ)σv² + 2g₃] + ξ'(Var β)ξ + σe²(1 − f)κ/C, less the effect of the components' bias for ML."""
-        area, unit, moments_of = self.components.area[:, None], self.components.unit[:, None], self.components.covariance
+        area, unit, moments_of = (
+            self.components.area[:, None],
+            self.components.unit[:, None],
+            self.components.covariance,
+        )
         delta, gamma = self.effect_sums.delta, self.shrinkage
-        spread = unit**2 * moments_of[:, :1, 0] + area**2 * moments_of[:, 1:, 1] - 2 * unit * area * moments_of[:, :1, 1]
+        spread = (
+            unit**2 * moments_of[:, :1, 0] + area**2 * moments_of[:, 1:, 1] - 2 * unit * area * moments_of[:, :1, 1]
+        )
         effect = (1 - gamma) * area + 2 * divide(delta**2 * spread, (area + unit * delta) ** 3, 0)
         if self.model.options.method == "ml":
             sums = self.model.model_sums
@@ -226,7 +236,9 @@ class NestedErrorFit(Fit):
         linear = apply(self.effect_sums.x_mean, self.coefficients)[:, self.in_model]
         deviation = np.sqrt(self.allocation("total_variance")[:, self.in_model])
         standardized = (observed - linear) / deviation
-        return Residuals(standardized, linear / deviation, linear, observed, linear, deviation**-2, lambda c: c / deviation)
+        return Residuals(
+            standardized, linear / deviation, linear, observed, linear, deviation**-2, lambda c: c / deviation
+        )
 
     def influence(self) -> Influence:
         return unit_influence.of_areas(self)
@@ -237,7 +249,9 @@ class NestedErrorFit(Fit):
     def criteria(self) -> Criteria:
         sums, unit, units = self.model.model_sums, self.components.unit[0], len(self.data.areas.index)
         gamma, residual = sums.shrinkage(self.components.ratio)[0], sums.residual(self.coefficients)[0]
-        constant = units * np.log(2 * np.pi * unit) - (0 if self.data.precision is None else np.log(self.data.precision).sum())
+        constant = units * np.log(2 * np.pi * unit) - (
+            0 if self.data.precision is None else np.log(self.data.precision).sum()
+        )
         within, between = sums.within_squares(self.coefficients)[0], sums.total[0] * (1 - gamma) * residual**2
         deviance = constant + np.log1p(self.components.ratio[0] * sums.total[0]).sum() + (within + between.sum()) / unit
         loss = gamma * (1 - gamma) * sums.total[0] * quadratic_form(sums.x_mean, self.likelihood_covariance)[0] / unit
@@ -252,7 +266,11 @@ class NestedErrorFit(Fit):
     def figures(self) -> dict[str, float]:
         area, unit = self.components.area[0], self.components.unit[0]
         typical = unit if self.data.precision is None else unit / self.data.precision.mean()
-        return {"unit_variance": unit, "units_in_model": len(self.data.areas.index), "between_area_share": area / (area + typical)}
+        return {
+            "unit_variance": unit,
+            "units_in_model": len(self.data.areas.index),
+            "between_area_share": area / (area + typical),
+        }
 
     def warnings(self) -> list[str]:
         zero = (

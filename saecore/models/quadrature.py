@@ -36,7 +36,9 @@ class Conditional:
         return mean, self.mean((self.share - mean[..., None]) ** 2)
 
 
-def conditional(successes: Floats, trials: Floats, linear: Floats, deviation: Floats, count: int = NODES) -> Conditional:
+def conditional(
+    successes: Floats, trials: Floats, linear: Floats, deviation: Floats, count: int = NODES
+) -> Conditional:
     """`linear` is z'β, (replicates, areas), and `deviation` is σ, (replicates, 1)."""
     observed = (successes + 0.5) / (trials + 1)
     information = trials * observed * (1 - observed)

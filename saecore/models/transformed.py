@@ -106,7 +106,11 @@ class TransformedFit(Fit):
     def __init__(self, model: Transformed, inner: FayHerriotFit) -> None:
         self.model, self.inner, self.transform = model, inner, model.options.transform
         self.in_model, self.shrinkage, self.at_boundary = inner.in_model, inner.shrinkage, inner.at_boundary
-        self.coefficients, self.covariance, self.area_variance = inner.coefficients, inner.covariance, inner.area_variance
+        self.coefficients, self.covariance, self.area_variance = (
+            inner.coefficients,
+            inner.covariance,
+            inner.area_variance,
+        )
         self.converged, self.iterations = inner.converged, inner.iterations
         self.response = self.direct = model.data.direct
         self.sampling_variance = model.data.variance
@@ -132,9 +136,7 @@ class TransformedFit(Fit):
         scaled = self.inner.uncertainty(level)
         return Uncertainty(self.mse, self._bounded_back(scaled.lower), self._bounded_back(scaled.upper))
 
-    def bootstrap(
-        self, estimate: Floats, replicates: Iterable[Replicate], level: float, kind: str
-    ) -> Uncertainty:
+    def bootstrap(self, estimate: Floats, replicates: Iterable[Replicate], level: float, kind: str) -> Uncertainty:
         return replace(self.uncertainty(level), mse=super().bootstrap(estimate, replicates, level, kind).mse)
 
     def redraw(self, rng: np.random.Generator, count: int, departure: Departure = TRUE_MODEL) -> Draw:

@@ -29,7 +29,9 @@ def augmented(fit: "NestedErrorFit", excess: Floats) -> Floats:
         return fit.observed_part + apply(fit.remainder, solution.coefficients) + share * effect
     estimate = fit.observed_part + apply(fit.remainder, fit.coefficients) + share * fit.effect
     # Only the part of q that the covariates do not span enters, which keeps the refit well conditioned.
-    slopes = np.linalg.solve(data.covariates @ data.covariates.swapaxes(1, 2), apply(data.covariates, excess)[..., None])
+    slopes = np.linalg.solve(
+        data.covariates @ data.covariates.swapaxes(1, 2), apply(data.covariates, excess)[..., None]
+    )
     rest = excess - (slopes.swapaxes(1, 2) @ data.covariates)[:, 0]
     size = np.sqrt((rest**2).mean(-1))
     adds = size > 1e-8 * np.sqrt(((1 + excess) ** 2).mean(-1))
@@ -38,7 +40,9 @@ def augmented(fit: "NestedErrorFit", excess: Floats) -> Floats:
     rows = slice(None) if adds.all() else np.flatnonzero(adds)
     rest, size, slopes, excess, share = (of_replicates(part, rows) for part in (rest, size, slopes, excess, share))
     covariates = of_replicates(data.covariates, rows)
-    covariates = np.concatenate([np.broadcast_to(covariates, (len(rest), *covariates.shape[1:])), (rest / size[:, None])[:, None]], axis=1)
+    covariates = np.concatenate(
+        [np.broadcast_to(covariates, (len(rest), *covariates.shape[1:])), (rest / size[:, None])[:, None]], axis=1
+    )
     sums = moments(data.areas, covariates, of_replicates(data.response, rows), None, None)
     ratio = estimate_components(sums, len(data.areas.index), fit.model.options).ratio
     solution = sums.solve(ratio)
@@ -58,10 +62,12 @@ def restriction(fit: "NestedErrorFit", excess: Floats) -> Restriction:
     data, ratio = fit.data, fit.components.ratio
     sums, fallback = fit.model.model_sums, np.zeros(1, bool)
     if fit.model.options.estimator == "pseudo_eblup":
-        fallback = (excess <= 0).any(-1)
+        fallback = np.asarray((excess <= 0).any(-1))
         sums = fit.model.sums(np.where(fallback[:, None], data.weight, excess))
     solution, gamma = sums.solve(ratio), sums.shrinkage(ratio)
-    estimate = fit.observed_part + apply(fit.remainder, solution.coefficients) + fit.unsampled * gamma * solution.residual
+    estimate = (
+        fit.observed_part + apply(fit.remainder, solution.coefficients) + fit.unsampled * gamma * solution.residual
+    )
     unit = fit.components.unit[:, None]
     own = unit * fit.unsampled**2 * divide(gamma, sums.total, 0)
     loading = fit.remainder - (fit.unsampled * gamma)[..., None] * sums.x_mean

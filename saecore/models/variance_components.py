@@ -87,7 +87,9 @@ def estimate_components(sums: Moments, units: int, options: Options) -> Componen
     # The within-area fit bounds σe² from below and the pooled fit bounds σv² from above, and so their ratio.
     pooled = sums.solve(np.zeros(1)).squares / np.maximum(_within_fit(sums, units)[0], 1e-15 * sums.yy)
     grid = geometric_grid(delta.min(), 100 * units * delta.max() * np.max(pooled), 3.0)
-    root = highest_peak(slope, height, grid, len(sums.yy), sums.x_mean[0].size, options.tolerance, options.max_iterations or 100)
+    root = highest_peak(
+        slope, height, grid, len(sums.yy), sums.x_mean[0].size, options.tolerance, options.max_iterations or 100
+    )
     ratio = np.where(root.value > 0, root.value, REREML_FLOOR * (options.method == "rereml"))
     unit = sums.solve(ratio).squares / freedom
     weight = 1 / (ratio[:, None] + delta) ** 2

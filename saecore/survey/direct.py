@@ -23,7 +23,9 @@ class SampleDesign:
         return np.bincount(self.strata.index[first], minlength=self.strata.count)
 
 
-def weighted_ratio(areas: Groups, weight: Floats, numerator: Floats, denominator: Floats | None) -> tuple[Floats, Floats]:
+def weighted_ratio(
+    areas: Groups, weight: Floats, numerator: Floats, denominator: Floats | None
+) -> tuple[Floats, Floats]:
     """Σw·y₁ / Σw·y₂ by area, and Σw·y₂. With no denominator it is the weighted mean."""
     base = areas.sum(weight if denominator is None else weight * denominator)
     return divide(areas.sum(weight * numerator), base), base

@@ -70,7 +70,9 @@ def binomial(
     direct: Floats, variance: Floats, sample_size: Floats, covariates: Floats, groups: Groups, floor: float
 ) -> tuple[Smoothed, Floats]:
     """The smoothed variances at g₀, and C/n for a model whose variances follow its own fit."""
-    slope, spread, filled = (part[0] for part in binomial_slopes(direct[None], variance[None], sample_size, covariates, groups, floor))
+    slope, spread, filled = (
+        part[0] for part in binomial_slopes(direct[None], variance[None], sample_size, covariates, groups, floor)
+    )
     if not (slope > 0).all():
         raise InputError(
             f"Binomial smoothing finds no variance above the floor of {floor:g} in some group of areas. "

@@ -64,7 +64,9 @@ def zip_members(content: bytes) -> list[str]:
         names = zipfile.ZipFile(io.BytesIO(content)).namelist() if content.startswith(b"PK") else []
     except (zipfile.BadZipFile, ValueError, NotImplementedError):
         return []
-    return [n for n in names if not n.endswith("/") and not PurePosixPath(n).name.startswith(".") and "__MACOSX" not in n]
+    return [
+        n for n in names if not n.endswith("/") and not PurePosixPath(n).name.startswith(".") and "__MACOSX" not in n
+    ]
 
 
 def encrypted(name: str) -> str:

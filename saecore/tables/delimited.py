@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.csv
@@ -66,7 +67,7 @@ def _chosen_separator(name: str, separator: str | None) -> str | None:
     return separator
 
 
-def _split(lines: Iterator[str] | list[str], separator: str) -> Iterator[list[str]]:
+def _split(lines: Iterator[str] | list[str], separator: str) -> Any:
     return csv.reader(lines, delimiter=separator, skipinitialspace=separator != "\t")
 
 
@@ -130,7 +131,7 @@ def _regular_body(content: bytes, sample: list[str], separator: str, header: int
     """The rows below the header at Arrow's speed, or None unless all are as wide as the header."""
     reader = _split(sample, separator)
     list(islice(reader, header + 1))
-    start = sum(len(line.encode()) for line in sample[: reader.line_num])  # type: ignore[attr-defined]
+    start = sum(len(line.encode()) for line in sample[: reader.line_num])
     has_quotes = b'"' in content
     if has_quotes and (content.count(b'"') % 2 or f'{separator} "'.encode() in content):
         return None

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -109,7 +110,9 @@ def key_codes(table: Table, key: Sequence[str]) -> Codes:
         texts = first.texts
         for part in others:
             width = max(map(len, part.levels), default=0)
-            texts = texts + np.array([text.zfill(width) if text.isdigit() else f" {text}" for text in part.texts], object)
+            texts = texts + np.array(
+                [text.zfill(width) if text.isdigit() else f" {text}" for text in part.texts], object
+            )
         levels, index = np.unique(texts, return_inverse=True)
         codes = Codes(np.where(blank, -1, index), levels)
     if (codes.index < 0).any():
@@ -152,7 +155,7 @@ def likeliest_keys(table: Table, known: Texts, distinct: bool) -> list[list[str]
     """The columns, or pairs such as region and district, that share the most codes with `known`."""
     folded = {matching.loosest(code) for code in known}
     keys = [[title] for title in table.columns if title not in table.repeated and _could_be_code(table, title)]
-    keys += [first + second for first, second in zip(keys[:4], keys[1:], strict=False)]
+    keys += [first + second for first, second in pairwise(keys[:5])]
     scores = []
     for key in keys:
         try:

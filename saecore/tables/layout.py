@@ -85,7 +85,7 @@ def assemble(
     """The table whose header is the last row of `above`, and whose rows are those of `body` less the footnotes."""
     headers = [*above[-1], *[""] * (len(body) - len(above[-1]))]
     filled = [_filled(column) for column in body]
-    counts = np.sum(filled, axis=0, dtype=np.int16)
+    counts = np.asarray(np.sum(filled, axis=0, dtype=np.int16))
     rows = np.flatnonzero(counts)
     width = sum(map(bool, headers))
     footnotes: list[str] = []

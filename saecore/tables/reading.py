@@ -50,7 +50,9 @@ def read_table(name: str, content: bytes, options: File | None = None, most_rows
 
 
 @contextmanager
-def damage_explained(name: str) -> Iterator[None]:
+def damage_explained(
+    name: str, remedy: str = "Save it again from the program that made it, or export it as CSV."
+) -> Iterator[None]:
     """Each library fails on a damaged file in its own way, and those written in Rust with no `Exception` at all."""
     try:
         yield
@@ -60,8 +62,7 @@ def damage_explained(name: str) -> Iterator[None]:
         if "password" in str(error).casefold():
             raise InputError(archives.encrypted(name)) from None
         raise InputError(
-            f"{name} could not be read: it is damaged, cut short (truncated) or not what its name says. "
-            "Save it again from the program that made it, or export it as CSV."
+            f"{name} could not be read: it is damaged, cut short (truncated) or not what its name says. {remedy}"
         ) from error
 
 
@@ -105,4 +106,6 @@ def _read(name: str, content: bytes, options: File, most_rows: int, nested: bool
         return table
     if len(table.columns) < 2:
         raise InputError(f"{name} is named as a {claimed} file but is not one. Save it again, or export it as CSV.")
-    return replace(table, warnings=(f"{name} is named as a {claimed} file but is text, and was read so.", *table.warnings))
+    return replace(
+        table, warnings=(f"{name} is named as a {claimed} file but is text, and was read so.", *table.warnings)
+    )

@@ -14,6 +14,7 @@ from saecore import limits
 from saecore.arrays import Floats, Ints, Texts
 from saecore.errors import InputError
 from saecore.tables import numbers
+from saecore.tables.numbers import Numbers
 from saecore.text import plain, quoted, suggestion
 
 
@@ -58,7 +59,9 @@ class Column:
     def of_cells(cls, cells: Sequence[Any]) -> Self:
         """From Python objects of any type."""
         numeric = [isinstance(cell, int | float | np.number | np.bool_) for cell in cells]
-        values = np.array([cell if is_number else np.nan for cell, is_number in zip(cells, numeric, strict=True)], float)
+        values = np.array(
+            [cell if is_number else np.nan for cell, is_number in zip(cells, numeric, strict=True)], float
+        )
         text = [
             None if is_number or cell is None or cell is pd.NA or cell is pd.NaT else _cell_text(cell)
             for cell, is_number in zip(cells, numeric, strict=True)
@@ -75,7 +78,9 @@ class Column:
         if isinstance(series.dtype, np.dtype) and series.dtype.kind in "iu":
             return cls(series.to_numpy())
         if series.dtype.kind in "fiub":
-            return cls(series.to_numpy(float, na_value=np.nan))
+            # R's NA is a signalling NaN, which would trip a warning in every sum that it enters.
+            values, blank = series.to_numpy(float, na_value=np.nan), series.isna().to_numpy()
+            return cls(np.where(blank, np.nan, values) if blank.any() else values)
         if pd.api.types.infer_dtype(series, skipna=True) == "string":
             return cls.of_text(pa.array(series, from_pandas=True))
         return cls.of_cells(series.tolist())
@@ -143,7 +148,7 @@ class Table:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     repeated: frozenset[str] = frozenset()
-    _parsed: dict[str, numbers.Numbers] = field(default_factory=dict, init=False, repr=False)
+    _parsed: dict[str, Numbers] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def of(cls, name: str, headers: Sequence[Any], columns: Sequence[Column], detected: Detected, **rest: Any) -> Self:
@@ -193,7 +198,7 @@ class Table:
             raise InputError(f"{self.name} has more than one column called '{title}'. Rename all but one.")
         return title
 
-    def numbers(self, title: str) -> numbers.Numbers:
+    def numbers(self, title: str) -> Numbers:
         if title not in self._parsed:
             self._parsed[title] = self._parse(self.columns[title])
         return self._parsed[title]
@@ -217,15 +222,15 @@ class Table:
             shown[title] = cells if padded or parsed.unreadable or parsed.ambiguous else parsed.values
         return pd.DataFrame(shown)
 
-    def _parse(self, column: Column) -> numbers.Numbers:
+    def _parse(self, column: Column) -> Numbers:
         stored: Floats | None = None if column.values is None else column.values.astype(float, copy=False)
         if column.text is None:
             assert stored is not None
-            return numbers.Numbers(stored, unreadable=tuple(np.flatnonzero(np.isinf(stored))[:1000].tolist()))
+            return Numbers(stored, unreadable=tuple(np.flatnonzero(np.isinf(stored))[:1000].tolist()))
         values = None if self.decimal == "," else numbers.plain_numbers(column.text)
         # 1.234 may be a thousand and more, but only in a file that shows decimal commas elsewhere.
         if values is not None and (self.decimal or _no_doubt(column.text) or self._implied_decimal != ","):
-            parsed = numbers.Numbers(values)
+            parsed = Numbers(values)
         else:
             parsed = numbers.parse(column.text, self.decimal, self._implied_decimal)
         if stored is None:

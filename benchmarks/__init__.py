@@ -1,0 +1,1 @@
+"""Speed against peers, and long simulations of accuracy. Run `python -m benchmarks`."""

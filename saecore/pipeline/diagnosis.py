@@ -1,0 +1,117 @@
+"""Runs the checks on one domain's fit."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from saecore.arrays import Floats, Ints, Texts
+from saecore.benchmarking.bootstrap import Refits
+from saecore.benchmarking.constraints import Constraints
+from saecore.diagnostics import checks, simulated
+from saecore.diagnostics.spatial import spatial_check
+from saecore.models.base import Fit, Influence, Residuals
+from saecore.models.data import Progress
+from saecore.pipeline.domains import Domain, Prepared
+from saecore.pipeline.maps import Shapes
+
+
+@dataclass(frozen=True, eq=False)
+class Diagnosis:
+    """One domain's residuals and the checks on them, each worked out on first use."""
+
+    prepared: Prepared
+    domain: Domain
+    fit: Fit
+    seed: int
+    progress: Progress
+
+    @cached_property
+    def areas(self) -> Ints:
+        """The areas in the model, as positions among all areas."""
+        return self.domain.areas[self.fit.in_model]
+
+    @cached_property
+    def names(self) -> Texts:
+        return self.prepared.sources.names[self.areas]
+
+    @cached_property
+    def owners(self) -> Ints:
+        """The area of each observation, as a position among all areas."""
+        return self.areas if self.domain.units is None else self.domain.areas[self.fit.model.data.areas.index]
+
+    def area_names(self, observations: Ints) -> Sequence[str]:
+        return list(self.prepared.sources.names[self.owners[observations]])
+
+    @cached_property
+    def patterns(self) -> simulated.Patterns:
+        return simulated.Patterns(self.fit.residuals())
+
+    @cached_property
+    def area_residuals(self) -> Residuals:
+        return self.patterns.residuals if self.domain.units is None else self.fit.area_residuals()
+
+    @cached_property
+    def influence(self) -> Influence:
+        return self.fit.influence()
+
+    @cached_property
+    def unit_influence(self) -> Influence:
+        return self.fit.unit_influence()
+
+    @cached_property
+    def basis(self) -> Floats:
+        design = self.fit.model.data.design.matrix
+        return checks.whitened_basis(
+            self.patterns.residuals, design[self.fit.in_model] if self.domain.units is None else design
+        )
+
+    @cached_property
+    def refits(self) -> Refits:
+        return Refits(self.fit, simulated.DRAWS, (self.seed, 2))
+
+    @cached_property
+    def under_model(self) -> simulated.UnderModel:
+        if self.fit.model.is_sampled:
+            return simulated.under_linearised_model(self.patterns, self.basis, np.random.default_rng([self.seed, 3]))
+        blocks = self.refits.blocks(self.progress, "Simulating surveys from the fitted model")
+        return simulated.under_model(self.patterns, blocks, with_areas=self.domain.units is not None)
+
+    @cached_property
+    def model_checks(self) -> list[checks.Check]:
+        """Those that depend on the fit alone."""
+        residuals, distances, names = self.patterns.residuals, self.influence.cooks_distance, self.names
+        if self.domain.units is not None:
+            distances = np.append(distances, self.unit_influence.cooks_distance)
+            names = np.append(names, self.prepared.sources.names[self.owners])
+        found = [
+            checks.linearity(residuals, self.basis, self.area_names),
+            checks.spread(residuals, self.area_names),
+            checks.normality(residuals, self.area_names),
+            checks.influence(distances, names),
+            checks.smoothing(self.domain.variances.smoothed if self.domain.variances else None, self.names),
+            *checks.against_direct(self.fit, self.under_model, self.names),
+        ]
+        if self.domain.units is not None:
+            weighted = self.fit.model.options.estimator == "pseudo_eblup"
+            found.append(checks.informative_sampling(residuals, self.basis, self.fit.model.data.weight[0], weighted))
+        if posterior := self.fit.posterior():
+            found.append(checks.posterior_predictive(posterior))
+        return found
+
+    def calibration(self, constraints: Constraints) -> checks.Calibration:
+        gaps = None
+        if self.fit.model.rules.cost == "bootstrap":
+            gaps = np.concatenate(
+                [constraints.gap(block.fit) for block in self.refits.blocks(self.progress, "Checking calibration")]
+            )
+        return checks.calibration_gaps(self.fit, constraints, gaps)
+
+    def spatial(self, shapes: Shapes) -> checks.Check:
+        rng = np.random.default_rng([self.seed, 4])
+        return spatial_check(self.area_residuals.standardized[0], shapes.neighbours(self.areas), rng)
+
+    def all_checks(self, calibration: Callable[[], checks.Check], shapes: Shapes | None) -> list[checks.Check]:
+        found = [*self.model_checks, calibration(), *([self.spatial(shapes)] if shapes else [])]
+        return sorted(found, key=lambda check: list(checks.TITLES).index(check.name))

@@ -1,0 +1,148 @@
+"""The summary of a run, as plain values that JSON can hold."""
+
+import math
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from saecore.benchmarking.methods import METHODS
+from saecore.diagnostics.checks import Check
+from saecore.pipeline import frames, release, remedies
+from saecore.pipeline.steps import Pipeline
+from saecore.survey.eligibility import STATUSES
+from saecore.text import counted
+from saecore.version import VERSION
+
+
+def model_warnings(pipeline: Pipeline) -> list[str]:
+    found = [
+        f"Domain {domain.name}: {warning}" if domain.name else warning
+        for domain, fit in zip(pipeline.prepared.domains, pipeline.fitted.fits, strict=True)
+        for warning in fit.warnings()
+    ]
+    if (outside := remedies.outside_unit_interval(pipeline)).any():
+        found.append(
+            f"The data look like proportions, but the estimate or interval leaves 0 to 1 in "
+            f"{counted(int(outside.sum()), 'area')}. "
+            "The logistic mean model stays within that range."
+        )
+    return found + _failures(pipeline, "model", pipeline.base.failed)
+
+
+def _failures(pipeline: Pipeline, estimator: str, failed: int) -> list[str]:
+    total = pipeline.analysis.uncertainty.replicates
+    return [
+        f"{failed:,} of {total:,} bootstrap replicates failed for the {estimator}, so its MSEs rest on the others and "
+        f"may be too small."
+    ] * bool(failed)
+
+
+def benchmark_warnings(pipeline: Pipeline) -> list[str]:
+    found = list(pipeline.targets.warnings) if pipeline.benchmarks else []
+    for method, assessed in pipeline.benchmarks.items():
+        name = f"{METHODS[method].title.lower()} benchmark"
+        found += [f"The {name}: {note}." for note in assessed.result.notes] + _failures(pipeline, name, assessed.failed)
+    return found
+
+
+def all_warnings(pipeline: Pipeline) -> list[str]:
+    shapes = pipeline.shapes.warnings if pipeline.shapes else []
+    return list(
+        dict.fromkeys([*model_warnings(pipeline), *pipeline.prepared.warnings, *benchmark_warnings(pipeline), *shapes])
+    )
+
+
+def fit_figures(pipeline: Pipeline, domain: int) -> dict[str, Any]:
+    fit = pipeline.fitted.fits[domain]
+    figures = {
+        "area_variance": fit.area_variance[0],
+        "unit_variance": None,
+        "areas_in_model": fit.in_model.sum(),
+        "r_squared": fit.r_squared(),
+        "r_squared_notes": fit.r_squared_caveats(),
+        **asdict(fit.criteria()),
+        "converged": fit.converged[0],
+        "iterations": fit.iterations,
+        **fit.figures(),
+    }
+    if fit.model.is_sampled and (posterior := fit.posterior()) and posterior.chains:
+        figures |= {
+            "r_hat": posterior.chains.r_hat.max(),
+            "effective_sample_size": posterior.chains.effective_size.min(),
+        }
+    return figures
+
+
+def check_row(check: Check, suggestions: list[remedies.Remedy]) -> dict[str, Any]:
+    return {**asdict(check), "chart": check.chart, "suggestions": [remedy.text for remedy in suggestions]}
+
+
+def summarise(pipeline: Pipeline) -> dict[str, Any]:
+    prepared, parts = pipeline.prepared, []
+    for index, domain in enumerate(prepared.domains):
+        tag = {"domain": domain.name} if domain.name else {}
+        parts.append(
+            {
+                **tag,
+                "coefficients": [row | tag for row in frames.coefficient_rows(pipeline, index)],
+                **fit_figures(pipeline, index),
+                "checks": [
+                    check_row(check, remedies.for_check(pipeline, check)) | tag for check in pipeline.checks(index)
+                ],
+            }
+        )
+    model = parts[0]
+    if pipeline.analysis.data.split_by:
+        # Separate models have no one variance or R²; their likelihoods multiply.
+        model = dict.fromkeys(key for key in model if key != "domain") | {
+            **{key: [row for part in parts for row in part[key]] for key in ("coefficients", "checks")},
+            **{
+                key: sum(part[key] for part in parts)
+                for key in ("areas_in_model", "log_likelihood", "aic", "bic", "caic")
+            },
+            "converged": all(part["converged"] for part in parts),
+            "iterations": max(part["iterations"] for part in parts),
+            "domains": [{key: value for key, value in part.items() if key != "checks"} for part in parts],
+        }
+    reference = frames.reference_frame(pipeline)
+    summary = {
+        "title": pipeline.analysis.title,
+        "model": prepared.choice.kind.name,
+        "areas": {status: (prepared.status == status).sum() for status in STATUSES},
+        **model,
+        "seconds": pipeline.fitted.seconds,
+        "publishable_direct": release.publishable_direct(pipeline),
+        "publishable": release.publishable(pipeline, release.final_figures(pipeline).rrmse),
+        "benchmark_aggregates": _records(frames.aggregates_frame(pipeline)) if pipeline.benchmarks else [],
+        "benchmark_costs": _records(frames.cost_frame(pipeline)) if pipeline.benchmarks else [],
+        "reference_distances": [] if reference is None else _records(reference),
+        "warnings": all_warnings(pipeline),
+        "notes": [note for table in pipeline.sources.tables for note in table.notes] + benchmark_notes(pipeline),
+        "seed": pipeline.analysis.uncertainty.seed,
+        "version": VERSION,
+    }
+    return plain_values(summary)
+
+
+def benchmark_notes(pipeline: Pipeline) -> list[str]:
+    return [
+        f"The {METHODS[method].title.lower()} benchmark reports the unbenchmarked MSE, as its source does, but it "
+        f"is not free: "
+        "its cost is shown as that of the same estimator written as a linear additive benchmark."
+        for method, assessed in pipeline.benchmarks.items()
+        if assessed.result.cost is not None
+    ]
+
+
+def _records(frame: Any) -> list[dict[str, Any]]:
+    return list(frame.rename(columns=lambda name: name.lower().replace(" ", "_")).to_dict("records"))
+
+
+def plain_values(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: plain_values(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain_values(item) for item in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,134 @@
+"""Builds a unit-level model for one domain, from the sample records and the areas' population means."""
+
+import numpy as np
+
+from saecore.arrays import Bools, Floats, Groups, Ints, Texts
+from saecore.errors import Faults, InputError, faults_about
+from saecore.models.base import Model
+from saecore.models.data import UnitData
+from saecore.models.design import Design, build_design
+from saecore.pipeline.area_table import AreaTable
+from saecore.pipeline.options import Choice
+from saecore.settings import Analysis
+from saecore.tables.terms import Terms
+from saecore.text import number, plain, suggestion
+
+
+class PopulationMeans:
+    """Finds, for each column of a unit-level design, the area column that holds its population mean."""
+
+    def __init__(
+        self, analysis: Analysis, table: AreaTable, terms: Terms, fitted: Bools, rows: Ints | slice = slice(None)
+    ) -> None:
+        self.table, self.fitted, self.view = table, fitted, table.view
+        self.covariates = terms.expand(rows, fitted, analysis.model.intercept)
+        mapping, faults = {plain(term): column for term, column in analysis.data.means.items()}, Faults()
+        self.sources = [mapping.get(plain(name), name) for name in self.covariates.names]
+        self.means = []
+        for name, term, source in zip(self.covariates.names, self.covariates.terms, self.sources, strict=True):
+            (piece, *others), entry = terms.pieces[term], f'means = {{ "{name}" = "column" }}'
+            if self.view.has(source) or source != name:
+                with faults.collect():
+                    self.means.append(self.view.numbers(source))
+            elif piece.function or others:
+                why = (
+                    "its population share"
+                    if piece.function == "factor"
+                    else "a population mean of its own, since a function of a mean is not the mean of that function"
+                )
+                faults.add(
+                    f"The covariate {name} needs {why}. Add that column to {self.view.files}, and name it with {entry}."
+                )
+            else:
+                faults.add(
+                    f"{self.view.files} has no column '{name}' for that covariate's population mean."
+                    f"{suggestion(name, self.view.titles)} Add it, or name another column with {entry}."
+                )
+        faults.stop_if_any()
+
+    def missing(self, warnings: list[str]) -> dict[str, Bools]:
+        """Where each mean is blank. Warns of means that cannot belong with the sample."""
+        size = self.table.columns["population"]
+        for source, means, values in zip(self.sources, self.means, self.covariates.columns, strict=True):
+            sample, known = values if self.fitted.all() else values[self.fitted], ~np.isnan(means)
+            centre, low, high = sample.mean(), sample.min(), sample.max()
+            if not known.any() or low - 1e-9 * abs(low) <= (typical := np.median(means[known])) <= high + 1e-9 * abs(
+                high
+            ):
+                continue
+            as_totals = np.nansum(means) / np.nansum(size) if np.nansum(size) > 0 else centre
+            guess = (
+                "population totals in place of means"
+                if abs(as_totals - centre) < abs(typical - centre)
+                else "other units"
+            )
+            warnings.append(
+                f"{self.view.about(source)} is typically {number(typical)}, outside the sample's range of "
+                f"{number(low)} to "
+                f"{number(high)}. It seems to hold {guess}; the model needs each area's mean per unit."
+            )
+        return {source: np.isnan(means) for source, means in zip(self.sources, self.means, strict=True)}
+
+    def design(self, intercept: bool, areas: Ints) -> tuple[Design, Floats]:
+        """The units' design, and the means of `areas` in its basis."""
+        design = build_design(self.covariates.columns, self.covariates.names, self.fitted, intercept, "unit")
+        return design, design.rows_for([means[areas] for means in self.means], len(areas))
+
+
+def total_sizes(analysis: Analysis, table: AreaTable) -> Floats:
+    """C: the population total of the units' sizes, which is N without them."""
+    return table.view.numbers(analysis.data.size) if analysis.data.size else table.columns["population"]
+
+
+def check_population(analysis: Analysis, table: AreaTable) -> None:
+    data, view, records = analysis.data, table.view, table.records
+    assert records is not None
+    if not data.population:
+        if analysis.model.finite_population:
+            raise InputError(
+                "The unit-level model needs the number of units in each area. Choose the column for 'population', "
+                "or set finite_population = false."
+            )
+        return
+    view.refuse(
+        data.population, ~(table.columns["population"] > 0), "is missing or zero", "Give each area its number of units."
+    )
+    if data.size and records.size is not None:
+        sampled = records.areas.sum(np.where(records.kept, records.size, 0))
+        faulty = ~(total_sizes(analysis, table) * (1 + 1e-9) >= np.maximum(sampled, 1e-300))
+        view.refuse(
+            data.size, faulty, "is missing or below the sample's total", "It must hold each area's population total."
+        )
+
+
+def unit_domain(
+    analysis: Analysis, choice: Choice, table: AreaTable, names: Texts, areas: Ints, inside: Bools
+) -> tuple[Model, Ints]:
+    """The model for `areas`, fitted to the units of those marked `inside`, and those units' rows."""
+    records = table.records
+    assert records is not None
+    position = np.full(table.view.length, -1)
+    position[areas[inside]] = np.flatnonzero(inside)
+    index = position[records.areas.index]
+    units = np.flatnonzero(records.kept & (index >= 0))
+    rows: Ints | slice = slice(None) if len(units) == len(index) else units
+    with faults_about(records.view.files):
+        design, means = PopulationMeans(analysis, table, records.terms, np.ones(len(units), bool), rows).design(
+            analysis.model.intercept, areas
+        )
+    data = UnitData(
+        names=names[areas],
+        design=design,
+        areas=Groups(index[rows], len(areas)),
+        response=np.array(records.response[None, rows]),
+        covariates=design.matrix.T[None],
+        weight=np.array(records.weight[None, rows]),
+        precision=None if records.precision is None else np.array(records.precision[rows]),
+        size=None if records.size is None else np.array(records.size[rows]),
+        means=means,
+        population=table.columns["population"][areas],
+        total_size=total_sizes(analysis, table)[areas]
+        if analysis.data.population
+        else table.columns["population"][areas],
+    )
+    return choice.kind.build(data, choice.options), units

@@ -1,0 +1,83 @@
+"""`run` and `Results`: the Python interface."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from saecore import limits
+from saecore.errors import InputError
+from saecore.pipeline import frames
+from saecore.pipeline.project import open_analysis
+from saecore.pipeline.sources import frame_tables
+from saecore.pipeline.steps import Pipeline
+from saecore.pipeline.summary import summarise
+from saecore.settings import Analysis
+
+if TYPE_CHECKING:
+    import plotly.graph_objects as go
+
+
+class Results:
+    """The outcome of `run`. Each part is worked out when it is first asked for."""
+
+    def __init__(self, _pipeline: Pipeline, /) -> None:
+        self._pipeline = _pipeline
+
+    @cached_property
+    def estimates(self) -> pd.DataFrame:
+        """A row for each area, as in estimates.csv."""
+        return frames.estimates_frame(self._pipeline)
+
+    @cached_property
+    def diagnostics(self) -> pd.DataFrame:
+        """A row for each area, as in diagnostics.csv."""
+        return frames.diagnostics_frame(self._pipeline)
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """The coefficients, criteria, checks and warnings, as in summary.json."""
+        return summarise(self._pipeline)
+
+    def figure(self, name: str, *, domain: str | None = None) -> "go.Figure":
+        """A chart by its name, such as 'qq'. With `split_by`, `domain` picks the model; the default is the first."""
+        from saecore.charts.catalogue import chart_named, domain_index
+        from saecore.charts.screen import to_plotly
+
+        return to_plotly(chart_named(self._pipeline, name, domain_index(self._pipeline, domain)))
+
+    def __repr__(self) -> str:
+        prepared = self._pipeline.prepared
+        return (
+            f"<Results: {prepared.choice.kind.title}, {prepared.in_model.sum():,} of {len(prepared.status):,} areas "
+            f"in the model>"
+        )
+
+
+def run(
+    analysis: str | PathLike[str] | Mapping[str, Any] | Analysis,
+    *,
+    areas: pd.DataFrame | Sequence[pd.DataFrame] | None = None,
+    units: pd.DataFrame | None = None,
+) -> Results:
+    """Fit an analysis: the path of an analysis or project file, a dict of the same shape, or an `Analysis`.
+
+    `areas` and `units` take the place of the files that it names. Bad input raises `InputError`.
+    """
+    files = None
+    if isinstance(analysis, str | PathLike):
+        project = open_analysis(analysis)
+        analysis, files = project.analysis, project.files
+    elif isinstance(analysis, Mapping):
+        analysis = Analysis(**{str(key): value for key, value in analysis.items()})
+    elif not isinstance(analysis, Analysis):
+        raise InputError(
+            f"Give run() a path, a dict or an Analysis, not {type(analysis).__name__}. Pass data as areas=."
+        )
+    given = {"areas": (areas, limits.AREAS), "units": (units, limits.UNITS)}
+    tables = {role: frame_tables(role, frame, most) for role, (frame, most) in given.items() if frame is not None}
+    pipeline = Pipeline(analysis, files, tables)
+    pipeline.validate()
+    return Results(pipeline)

@@ -1,0 +1,29 @@
+"""Shared by the tests: where the data is, and the demos as settings and frames."""
+
+import tomllib
+from pathlib import Path
+
+import pandas as pd
+
+ROOT = Path(__file__).resolve().parents[1]
+DEMOS = ROOT / "demo_data"
+DATA = ROOT / "tests" / "reference" / "data"
+DEMO_NAMES = sorted(path.parent.name for path in DEMOS.glob("*/analysis.toml"))
+
+
+def frame(name):
+    return pd.read_csv(DATA / f"{name}.csv", dtype={"city": str})
+
+
+def demo(name, **sections):
+    """A demo's settings as a dict with whole paths, with `sections` merged in. None removes a key or a section."""
+    settings = tomllib.loads((DEMOS / name / "analysis.toml").read_text(encoding="utf-8"))
+    for key in ("areas", "units", "boundaries"):
+        if key in settings["data"]:
+            settings["data"][key] = str(DEMOS / name / settings["data"][key])
+    for section, values in sections.items():
+        if values is None:
+            settings.pop(section, None)
+        else:
+            settings[section] = {k: v for k, v in (settings.get(section, {}) | values).items() if v is not None}
+    return settings
