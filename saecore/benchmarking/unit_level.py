@@ -5,6 +5,7 @@ import numpy as np
 from saecore.arrays import Floats, divide
 from saecore.benchmarking.constraints import Benchmarked
 from saecore.benchmarking.problem import Problem, failing
+from saecore.models.unit_benchmarks import not_positive
 from saecore.regression import apply
 from saecore.text import counted
 
@@ -17,7 +18,7 @@ def _excess(problem: Problem) -> Floats:
 def augmented_by_weights(problem: Problem) -> Benchmarked:
     fit, excess, notes = problem.fit, _excess(problem), []
     estimate = fit.reweighted(excess)
-    if fit.model.options.estimator == "pseudo_eblup" and (low := int((excess[0] <= 0).sum())):
+    if fit.model.options.estimator == "pseudo_eblup" and (low := int(not_positive(excess[0]).sum())):
         notes.append(
             f"{counted(low, 'GREG weight')} at or below 1 can make this You-Rao estimator wild. "
             "The restricted method is safer"
@@ -50,15 +51,15 @@ def restricted(problem: Problem) -> Benchmarked:
     size = divide(1.0, np.sqrt(np.einsum("rgg->rg", system)), 0)
     inverse = np.linalg.pinv(system * size[:, :, None] * size[:, None, :], rcond=1e-13, hermitian=True)
     estimate = parts.estimate
-    # A second pass removes the rounding error that a near-zero area variance leaves.
-    for _ in range(2):
+    # Further passes remove the rounding error that a near-zero area variance leaves.
+    for _ in range(3):
         multiplier = size * apply(inverse, size * (problem.targets - constraints.aggregate(estimate)))
         through_coefficients = apply(parts.factor, apply(by_group.swapaxes(1, 2), multiplier))
         estimate = estimate + parts.own * scale * groups.spread(multiplier) + through_coefficients
     beyond = np.abs(constraints.aggregate(estimate) - problem.targets) > 1e3 * problem.slack
     fault = (
-        f"The restricted method cannot meet the target{constraints.where(beyond[0])}: with no area variance, or no "
-        "unsampled units, too little is free to move. Use the 'rereml' variance method, or the ratio method."
+        f"The restricted method cannot meet the target{constraints.where(beyond[0])}: with no sample there, or no "
+        "unsampled units, too little is free to move. Use larger groups, or the ratio method."
     ) * bool(beyond[0].any())
     note = "some GREG weights are at or below 1, so the survey weights were used in their place"
     return failing(Benchmarked(estimate, notes=[note] * bool(parts.used_survey_weights[0])), beyond, fault)

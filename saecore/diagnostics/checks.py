@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy.special import chdtrc, fdtrc, ndtr
+from scipy.special import chdtrc, ndtr
 
 from saecore.arrays import Floats, Ints, Texts, divide
 from saecore.benchmarking.constraints import Constraints
-from saecore.diagnostics.simulated import UnderModel, statistics
+from saecore.diagnostics.simulated import UnderModel, squared_gaps, statistics
 from saecore.models.base import Fit, Posterior, Residuals
 from saecore.regression import added_basis, orthonormal_basis
 from saecore.survey.smoothing import Smoothed
@@ -161,18 +161,25 @@ def influence(distances: Floats, names: Texts) -> Check:
 
 
 def smoothing(smoothed: Smoothed | None, names: Texts) -> Check:
-    """An F test of the squared and cubed predictions, added to the regression of log ψ̂."""
+    """The F statistic of the squared and cubed predictions, added to the regression of log ψ̂.
+
+    log ψ̂ scatters more in small samples, which about triples the F distribution's false alarms. So the p-value is
+    that of the score test that allows for unequal scatter: the squares that the added columns, times the
+    residuals, explain of a column of ones.
+    """
     if smoothed is None:
         return not_applicable("smoothing", "the variances were not smoothed")
     scaled, residual = _standardized(smoothed.prediction), smoothed.response - smoothed.prediction
     basis = orthonormal_basis(smoothed.design)
     residual = residual - basis @ (basis.T @ residual)
     # Where the slope is fixed and not fitted, as in pooling, a wrong slope is a fault too.
-    fall, rank, _ = _explained(basis, np.column_stack([scaled, scaled**2, scaled**3]), residual)
+    added = added_basis(basis, np.column_stack([scaled, scaled**2, scaled**3]))
+    fall, rank = np.sum((residual @ added) ** 2), added.shape[1]
     freedom, rest = len(residual) - basis.shape[1] - rank, residual @ residual - fall
     if not rank or freedom < 1 or rest < 1e-18 * len(residual):
         return not_applicable("smoothing", "the smoothing model leaves nothing to test")
     statistic = fall / rank / (rest / freedom)
+    score = np.sum(orthonormal_basis(added * residual[:, None]).sum(0) ** 2)
     thirds = np.array_split(np.argsort(smoothed.prediction, kind="stable"), 3)
     direct, fitted = np.exp(smoothed.response), smoothed.variance[smoothed.used]
     ratios = [np.mean(direct[third] / fitted[third]) for third in thirds]
@@ -184,20 +191,20 @@ def smoothing(smoothed: Smoothed | None, names: Texts) -> Check:
     ok = f"The smoothing model follows the direct variances.{below}"
     warning = f"The smoothing model misses a pattern in the direct variances.{below}"
     areas = names[smoothed.used][_largest(direct / fitted)]
-    return verdict("smoothing", statistic, fdtrc(rank, freedom, statistic), ok, warning, list(areas))
+    return verdict("smoothing", statistic, chdtrc(rank, score), ok, warning, list(areas))
 
 
-def against_direct(fit: Fit, simulated: UnderModel, names: Texts) -> list[Check]:
+def against_direct(fit: Fit, simulated: UnderModel | None, names: Texts) -> list[Check]:
     """Bias, goodness of fit and coverage. The estimates contain y, so p-values come from the simulated surveys."""
     observed = {name: float(values[0]) for name, values in statistics(fit).items()}
-    if "bias" not in simulated.draws:
+    if simulated is None:
         return [not_applicable(name, _TOO_SLOW) for name in observed]
 
     def tail(name: str, sign: int) -> float:
         draws = simulated.draws[name][~np.isnan(simulated.draws[name])]
         return (1 + np.sum(sign * draws >= sign * observed[name] - 1e-12)) / (1 + len(draws))
 
-    gaps = divide((fit.direct - fit.estimate) ** 2, fit.sampling_variance + fit.mse, 0)[0, fit.in_model]
+    gaps = squared_gaps(fit)[0]
     furthest, missed = list(names[_largest(gaps)]), list(names[_largest(gaps, int((gaps >= 1.96**2).sum()))])
     slope, share = number(observed["bias"]), percent(observed["coverage"], 0)
     return [

@@ -1,7 +1,7 @@
 """What the diagnostics would look like if the fitted model were true, from surveys drawn from it and refitted."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,17 +10,28 @@ from scipy.special import ndtri
 
 from saecore.arrays import Floats, Ints, divide
 from saecore.diagnostics.curves import Smoother
-from saecore.models.base import Fit, Predictions, Replicate, Residuals
+from saecore.models.base import Fit, Residuals
+from saecore.models.transformed import TransformedFit
 
 DRAWS = 199
 _QQ_POINTS = 1500
 
 
-def statistics(fit: Predictions) -> dict[str, Floats]:
+def on_model_scale(fit: Fit) -> Fit:
+    """The fit behind a transformed one, which is where its errors are normal."""
+    return fit.inner if isinstance(fit, TransformedFit) else fit
+
+
+def squared_gaps(fit: Fit) -> Floats:
+    """(y − estimate)²/(ψ + MSE) for each area in the model."""
+    fit = on_model_scale(fit)
+    return divide((fit.direct - fit.estimate) ** 2, fit.sampling_variance + fit.mse, 0)[:, fit.in_model]
+
+
+def statistics(fit: Fit) -> dict[str, Floats]:
     """The three statistics that compare direct and model estimates, for each replicate."""
-    inside = fit.in_model
-    direct, estimate = fit.direct[:, inside], fit.estimate[:, inside]
-    squared = divide((direct - estimate) ** 2, (fit.sampling_variance + fit.mse)[:, inside], 0)
+    fit, squared = on_model_scale(fit), squared_gaps(fit)
+    direct, estimate = fit.direct[:, fit.in_model], fit.estimate[:, fit.in_model]
     centred = estimate - estimate.mean(-1, keepdims=True)
     spread = (centred**2).sum(-1)
     slope = divide((centred * direct).sum(-1), np.where(spread > 1e-20 * (estimate**2).sum(-1), spread, 0))
@@ -80,16 +91,25 @@ def _pictures(patterns: Patterns, standardized: Floats) -> dict[str, Floats]:
     }
 
 
-def under_model(patterns: Patterns, blocks: Iterable[Replicate], with_areas: bool) -> UnderModel:
-    found = defaultdict(list)
-    for block in blocks:
-        refit: Fit = block.fit
-        parts = statistics(refit) | _pictures(patterns, refit.residuals().standardized)
-        if with_areas:
-            parts["area_qq"] = _ordered(refit.area_residuals().standardized)
-        for name, values in parts.items():
-            found[name].append(values[refit.converged] if refit.converged.any() else values)
-    return UnderModel({name: np.concatenate(values) for name, values in found.items()})
+def measured(refits: Iterable[Fit], measure: Callable[[Fit], dict[str, Floats]]) -> UnderModel:
+    """What `measure` gives for every refit that converged, or for all of them if none did."""
+    found, converged = defaultdict(list), []
+    for refit in refits:
+        converged.append(refit.converged)
+        for name, values in measure(refit).items():
+            found[name].append(values)
+    kept = np.concatenate(converged)
+    return UnderModel({name: np.concatenate(values)[kept | ~kept.any()] for name, values in found.items()})
+
+
+def under_model(patterns: Patterns, refits: Iterable[Fit], with_areas: bool) -> UnderModel:
+    """The ordered residuals and their curves, for the charts' envelopes."""
+
+    def measure(refit: Fit) -> dict[str, Floats]:
+        areas = {"area_qq": _ordered(refit.area_residuals().standardized)} if with_areas else {}
+        return _pictures(patterns, refit.residuals().standardized) | areas
+
+    return measured(refits, measure)
 
 
 def under_linearised_model(patterns: Patterns, basis: Floats, rng: np.random.Generator) -> UnderModel:

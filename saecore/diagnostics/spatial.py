@@ -8,11 +8,14 @@ from saecore.diagnostics.checks import Check, not_applicable, verdict
 PERMUTATIONS = 999
 
 
-def morans_i(values: Floats, pairs: Ints) -> float:
-    """With row-standardised weights. `pairs` (2, links) lists each pair of neighbours in both orders."""
-    centred = values - values.mean()
-    weights = 1 / np.bincount(pairs[0], minlength=len(values))[pairs[0]]
-    return float(len(values) / weights.sum() * (weights * centred[pairs[0]]) @ centred[pairs[1]] / (centred @ centred))
+def morans_i(values: Floats, pairs: Ints) -> Floats:
+    """With row-standardised weights, for `values` (arrangements, areas) in which every area has a neighbour.
+
+    `pairs` (2, links) lists each pair of neighbours in both orders.
+    """
+    centred = values - values.mean(-1, keepdims=True)
+    weights = 1 / np.bincount(pairs[0])[pairs[0]]
+    return (centred[:, pairs[0]] * centred[:, pairs[1]]) @ weights / (centred**2).sum(-1)
 
 
 def spatial_check(residuals: Floats, pairs: Ints, rng: np.random.Generator) -> Check:
@@ -21,8 +24,11 @@ def spatial_check(residuals: Floats, pairs: Ints, rng: np.random.Generator) -> C
     if len(linked) < 5 or np.ptp(residuals[linked]) == 0:
         return not_applicable("spatial", "too few areas in the model touch one another")
     values, pairs = residuals[linked], index.reshape(pairs.shape)
-    observed = morans_i(values, pairs)
-    higher = sum(morans_i(rng.permutation(values), pairs) >= observed for _ in range(PERMUTATIONS))
+    observed, higher = float(morans_i(values[None], pairs)[0]), 0
+    step = max(250_000 // len(pairs[0]), 1)
+    for start in range(0, PERMUTATIONS, step):
+        shuffled = rng.permuted(np.tile(values, (min(step, PERMUTATIONS - start), 1)), axis=1)
+        higher += int((morans_i(shuffled, pairs) >= observed - 1e-12).sum())
     return verdict(
         "spatial",
         observed,

@@ -112,9 +112,17 @@ class UnitData:
     @cached_property
     def draw_order(self) -> Ints:
         """Each unit's rank by its values, so that seeded draws cannot depend on the order of the rows."""
-        keys = [key for key in (self.size, self.precision) if key is not None]
-        order = np.lexsort([*keys, *self.covariates[0].round(8), self.weight[0], self.response[0], self.areas.index])
+        leading = [self.response[0], self.areas.index]
+        order = np.lexsort(leading)
+        if (np.diff(self.response[0, order]) == 0).any():
+            keys = [key for key in (self.size, self.precision) if key is not None]
+            order = np.lexsort([*keys, *self.covariates[0].round(8), self.weight[0], *leading])
         return np.argsort(order)
+
+    def has_sample_of(self, other: Self) -> bool:
+        """Whether all but the response is the very same as in `other`."""
+        names = ("areas", "covariates", "weight", "precision", "size")
+        return all(getattr(self, name) is getattr(other, name) for name in names)
 
     def replicate(self, index: int) -> Self:
         arrays = ("response", "covariates", "weight")

@@ -85,6 +85,9 @@ class JoinedFit(Predictions):
         return self._join_uncertainty([fit.uncertainty(level) for fit in self.fits])
 
     def bootstrap(self, estimate: Floats, replicates: Iterable[Replicate], level: float, kind: str) -> Uncertainty:
+        if type(self.fits[0]).bootstrap is Predictions.bootstrap:
+            # Squared errors need nothing of the domains, so the blocks need not all be held at once.
+            return super().bootstrap(estimate, replicates, level, kind)
         blocks = list(replicates)
         return self._join_uncertainty(
             [

@@ -1,7 +1,7 @@
 """The nested-error model y = x'β + v + e, with Var v = σv² and Var e = σe²/a: EBLUP and You-Rao pseudo-EBLUP."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Self
 
 import numpy as np
@@ -24,7 +24,7 @@ from saecore.models.base import (
 )
 from saecore.models.data import TRUE_MODEL, Departure, Options, Progress, UnitData, no_progress
 from saecore.models.design import Design
-from saecore.models.unit_sums import Moments, moments
+from saecore.models.unit_sums import Moments, moments, with_response
 from saecore.models.variance_components import METHODS, Components, check_estimable, estimate_components
 from saecore.regression import apply, quadratic_form
 
@@ -37,6 +37,8 @@ def _times(weight: Floats, factor: Floats | None) -> Floats:
 class NestedError(Model):
     data: UnitData
     options: Options = field(default_factory=Options)
+    origin: "NestedError | None" = field(default=None, repr=False)
+    """The model that this one was drawn from, whose sums of covariates serve again if the sample is the same."""
 
     likelihood = "units' values"
 
@@ -61,9 +63,26 @@ class NestedError(Model):
         return moments(self.data.areas, self.data.covariates, self.data.response, weight, self.data.precision)
 
     @cached_property
+    def _sums_by(self) -> dict[tuple[str, ...], Moments]:
+        return {}
+
+    def sums_by(self, *factors: str) -> Moments:
+        """The sums weighted by a product of the data's 'weight', 'precision' and 'size'."""
+        data = self.data
+        factors = tuple(name for name in factors if getattr(data, name) is not None)
+        if factors not in self._sums_by:
+            weight = np.atleast_2d(reduce(np.multiply, [getattr(data, name) for name in factors])) if factors else None
+            if self.origin and data.has_sample_of(self.origin.data):
+                sums = with_response(self.origin.sums_by(*factors), data.areas, data.covariates, data.response, weight)
+            else:
+                sums = self.sums(weight)
+            self._sums_by[factors] = sums
+        return self._sums_by[factors]
+
+    @property
     def model_sums(self) -> Moments:
         """Weighted by the precisions, as the likelihood has them."""
-        return self.sums(None if self.data.precision is None else self.data.precision[None])
+        return self.sums_by("precision")
 
     def fit(self, progress: Progress = no_progress) -> "NestedErrorFit":
         units = len(self.data.areas.index)
@@ -107,10 +126,8 @@ class NestedErrorFit(Fit):
             components.iterations,
             components.at_boundary,
         )
-        self.slope_sums = model.sums(_times(data.weight, data.precision)) if pseudo else model.model_sums
-        self.effect_sums = self.slope_sums
-        if pseudo and (data.size is not None or data.precision is not None):
-            self.effect_sums = model.sums(_times(data.weight, data.size))
+        self.slope_sums = model.sums_by("weight", "precision") if pseudo else model.model_sums
+        self.effect_sums = model.sums_by("weight", "size") if pseudo else model.model_sums
         self.solution = self.slope_sums.solve(components.ratio)
         self.coefficients = self.solution.coefficients
         self.shrinkage = self.effect_sums.shrinkage(components.ratio)
@@ -119,8 +136,7 @@ class NestedErrorFit(Fit):
         self.observed_part: Floats = np.zeros((1, 1))
         self.remainder, self.unsampled = data.means[None], np.ones(data.areas.count)
         if model.options.finite_population:
-            plain = data.size is None and data.precision is None
-            sized = model.model_sums if plain else model.sums(None if data.size is None else data.size[None])
+            sized = model.sums_by("size")
             # An area that was fully enumerated is known, whatever rounding its population means carry.
             partial = data.areas.sizes < data.population
             fraction = np.where(partial, sized.total[0] / data.total_size, 1)
@@ -130,16 +146,13 @@ class NestedErrorFit(Fit):
 
     @cached_property
     def direct(self) -> Floats:  # type: ignore[override]
-        weight = _times(self.data.weight, self.data.size)
-        return divide(self.data.areas.sum(weight * self.response), self.data.areas.sum(weight), 0)
+        return self.model.sums_by("weight", "size").y_mean
 
     @cached_property
     def sampling_variance(self) -> Floats:  # type: ignore[override]
         """Of the direct estimate, from the pooled within-area variance, which unlike the design's is never zero."""
-        areas, weight = self.data.areas, _times(self.data.weight, self.data.size)
-        pooled = self.model.model_sums.yy / (len(areas.index) - self.in_model.sum())
-        squares = weight**2 if self.data.precision is None else weight**2 / self.data.precision
-        return pooled[:, None] * divide(areas.sum(squares), areas.sum(weight) ** 2, 1)
+        pooled = self.model.model_sums.yy / (len(self.data.areas.index) - self.in_model.sum())
+        return pooled[:, None] * np.where(self.in_model, self.model.sums_by("weight", "size").delta, 1)
 
     @cached_property
     def covariance(self) -> Floats:  # type: ignore[override]
@@ -147,7 +160,7 @@ class NestedErrorFit(Fit):
         area, unit = self.components.area[:, None, None], self.components.unit[:, None, None]
         if self.slope_sums is self.model.model_sums:
             return unit * self.solution.inverse
-        squared = self.model.sums(_times(self.data.weight**2, self.data.precision))
+        squared = self.model.sums_by("weight", "weight", "precision")
         offset = squared.x_mean - self.slope_sums.shrinkage(self.components.ratio)[..., None] * self.slope_sums.x_mean
         errors = squared.xx + (offset * squared.total[..., None]).swapaxes(1, 2) @ offset
         return self.solution.inverse @ (unit * errors + area * self.solution.between_products) @ self.solution.inverse
@@ -201,15 +214,16 @@ class NestedErrorFit(Fit):
         stretch = np.broadcast_to(departure.slope, areas.count)
         effects = np.sqrt(self.components.area[0]) * departure.effects(rng, (count, areas.count))
         effects -= stretch * synthetic.mean()
-        errors = rng.standard_normal((count, len(areas.index)))[:, data.draw_order]
-        errors *= np.sqrt(self.components.unit[0] / (1 if data.precision is None else data.precision))
-        response = linear * areas.spread(1 + stretch) + areas.spread(effects) + errors
+        response = np.take(rng.standard_normal((count, len(areas.index))), data.draw_order, axis=1)
+        response *= np.sqrt(self.components.unit[0] / (1 if data.precision is None else data.precision))
+        response += areas.spread(effects)
+        response += linear * areas.spread(1 + stretch) if stretch.any() else linear
         truth = (1 + stretch) * (self.remainder[0] @ self.coefficients[0]) + self.unsampled * effects
         truth += np.sqrt(self.unsampled_error_variance[0]) * rng.standard_normal(effects.shape)
         if self.model.options.finite_population:
             sizes = areas.sizes if data.size is None else areas.sum(data.size)
             truth += divide(1 - self.unsampled, sizes, 0) * areas.sum(_times(response, data.size))
-        return Draw(replace(self.model, data=replace(data, response=response)), truth)
+        return Draw(replace(self.model, data=replace(data, response=response), origin=self.model), truth)
 
     def reweighted(self, excess: Floats) -> Floats:
         return unit_benchmarks.augmented(self, excess)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from saecore.arrays import Floats, divide
+from saecore.arrays import Bools, Floats, divide
 from saecore.models.base import Restriction
 from saecore.models.roots import of_replicates
 from saecore.models.unit_sums import moments
@@ -16,6 +16,13 @@ from saecore.regression import apply
 
 if TYPE_CHECKING:
     from saecore.models.nested_error import NestedErrorFit
+
+_LEAST_SHRINKAGE = 1e-9
+
+
+def not_positive(excess: Floats) -> Bools:
+    """Which GREG weights are at or below 1. Rounding must not decide it for a unit that was certain to be drawn."""
+    return excess <= 1e-9
 
 
 def augmented(fit: "NestedErrorFit", excess: Floats) -> Floats:
@@ -62,13 +69,15 @@ def restriction(fit: "NestedErrorFit", excess: Floats) -> Restriction:
     data, ratio = fit.data, fit.components.ratio
     sums, fallback = fit.model.model_sums, np.zeros(1, bool)
     if fit.model.options.estimator == "pseudo_eblup":
-        fallback = np.asarray((excess <= 0).any(-1))
+        fallback = np.asarray(not_positive(excess).any(-1))
         sums = fit.model.sums(np.where(fallback[:, None], data.weight, excess))
     solution, gamma = sums.solve(ratio), sums.shrinkage(ratio)
     estimate = (
         fit.observed_part + apply(fit.remainder, solution.coefficients) + fit.unsampled * gamma * solution.residual
     )
     unit = fit.components.unit[:, None]
-    own = unit * fit.unsampled**2 * divide(gamma, sums.total, 0)
+    # As σv² falls to 0, the area effects take only what β cannot: nothing, unless groups outnumber coefficients.
+    least = _LEAST_SHRINKAGE * fit.in_model.sum() / len(data.areas.index)
+    own = unit * fit.unsampled**2 * divide(sums.shrinkage(np.maximum(ratio, least)), sums.total, 0)
     loading = fit.remainder - (fit.unsampled * gamma)[..., None] * sums.x_mean
     return Restriction(estimate, own, loading @ np.linalg.cholesky(unit[..., None] * solution.inverse), fallback)

@@ -1,6 +1,6 @@
 """Sums over units, from which every nested-error formula follows at a cost that depends on the areas alone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -97,3 +97,13 @@ def moments(
         xx, xy = xx + weighted_x @ x.swapaxes(1, 2), xy + apply(weighted_x, y)
         yy = yy + np.einsum("rn,rn->r", weighted_y, y)
     return Moments(total, divide(squares, total**2, 0), x_mean.swapaxes(1, 2), y_mean, xx, xy, yy)
+
+
+def with_response(
+    known: Moments, areas: Groups, covariates: Floats, response: Floats, weight: Floats | None
+) -> Moments:
+    """The `known` moments of the same units and weights, for another response."""
+    y_mean = divide(areas.sum(response if weight is None else weight * response), known.total, 0)
+    y = response - areas.spread(y_mean)
+    weighted = y if weight is None else weight * y
+    return replace(known, y_mean=y_mean, xy=apply(covariates, weighted), yy=np.einsum("rn,rn->r", weighted, y))

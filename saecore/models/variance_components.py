@@ -90,7 +90,9 @@ def estimate_components(sums: Moments, units: int, options: Options) -> Componen
     root = highest_peak(
         slope, height, grid, len(sums.yy), sums.x_mean[0].size, options.tolerance, options.max_iterations or 100
     )
-    ratio = np.where(root.value > 0, root.value, REREML_FLOOR * (options.method == "rereml"))
+    # Over the mean precision, so that the floor cannot depend on the units of that column.
+    floor = REREML_FLOOR * units / sums.total[0].sum() if options.method == "rereml" else 0.0
+    ratio = np.where(root.value > 0, root.value, floor)
     unit = sums.solve(ratio).squares / freedom
     weight = 1 / (ratio[:, None] + delta) ** 2
     mixed = (delta * weight).sum(-1)

@@ -1,7 +1,7 @@
 """Runs the checks on one domain's fit."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -26,6 +26,7 @@ class Diagnosis:
     fit: Fit
     seed: int
     progress: Progress
+    _comparisons: list[simulated.UnderModel] = field(default_factory=list, init=False, repr=False)
 
     @cached_property
     def areas(self) -> Ints:
@@ -71,12 +72,26 @@ class Diagnosis:
     def refits(self) -> Refits:
         return Refits(self.fit, simulated.DRAWS, (self.seed, 2))
 
+    def _refitted(self) -> Iterator[Fit]:
+        return (block.fit for block in self.refits.blocks(self.progress, "Simulating surveys from the fitted model"))
+
+    def _compare(self, constraints: Constraints | None = None) -> simulated.UnderModel:
+        """The simulated statistics, and gaps too if asked: one pass gives both, as large refits are not kept."""
+        if constraints or not self._comparisons:
+            self._comparisons[:] = [
+                simulated.measured(
+                    self._refitted(),
+                    lambda fit: simulated.statistics(fit) | ({"gaps": constraints.gap(fit)} if constraints else {}),
+                )
+            ]
+        return self._comparisons[0]
+
     @cached_property
     def under_model(self) -> simulated.UnderModel:
+        """The charts' envelopes."""
         if self.fit.model.is_sampled:
             return simulated.under_linearised_model(self.patterns, self.basis, np.random.default_rng([self.seed, 3]))
-        blocks = self.refits.blocks(self.progress, "Simulating surveys from the fitted model")
-        return simulated.under_model(self.patterns, blocks, with_areas=self.domain.units is not None)
+        return simulated.under_model(self.patterns, self._refitted(), with_areas=self.domain.units is not None)
 
     @cached_property
     def model_checks(self) -> list[checks.Check]:
@@ -91,7 +106,7 @@ class Diagnosis:
             checks.normality(residuals, self.area_names),
             checks.influence(distances, names),
             checks.smoothing(self.domain.variances.smoothed if self.domain.variances else None, self.names),
-            *checks.against_direct(self.fit, self.under_model, self.names),
+            *checks.against_direct(self.fit, None if self.fit.model.is_sampled else self._compare(), self.names),
         ]
         if self.domain.units is not None:
             weighted = self.fit.model.options.estimator == "pseudo_eblup"
@@ -101,11 +116,7 @@ class Diagnosis:
         return found
 
     def calibration(self, constraints: Constraints) -> checks.Calibration:
-        gaps = None
-        if self.fit.model.rules.cost == "bootstrap":
-            gaps = np.concatenate(
-                [constraints.gap(block.fit) for block in self.refits.blocks(self.progress, "Checking calibration")]
-            )
+        gaps = self._compare(constraints).draws["gaps"] if self.fit.model.rules.cost == "bootstrap" else None
         return checks.calibration_gaps(self.fit, constraints, gaps)
 
     def spatial(self, shapes: Shapes) -> checks.Check:
@@ -113,5 +124,5 @@ class Diagnosis:
         return spatial_check(self.area_residuals.standardized[0], shapes.neighbours(self.areas), rng)
 
     def all_checks(self, calibration: Callable[[], checks.Check], shapes: Shapes | None) -> list[checks.Check]:
-        found = [*self.model_checks, calibration(), *([self.spatial(shapes)] if shapes else [])]
+        found = [calibration(), *self.model_checks, *([self.spatial(shapes)] if shapes else [])]
         return sorted(found, key=lambda check: list(checks.TITLES).index(check.name))

@@ -1,6 +1,7 @@
 """Sample records checked and made ready, and the direct estimates that they give."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,7 @@ from saecore.survey import direct
 from saecore.tables import matching
 from saecore.tables.terms import Terms
 from saecore.tables.view import View
-from saecore.text import counted, listed, named
+from saecore.text import counted, listed, named, number
 
 
 @dataclass(frozen=True)
@@ -136,7 +137,21 @@ def direct_estimates(analysis: Analysis, records: Records, warnings: list[str]) 
     if data.replicate_weights is None:
         design = _sample_design(analysis, view, warnings)
         return direct.linearised_variance(records.areas, sized(records.weight), response, denominator, design)
-    prefix, main = data.replicate_weights.casefold(), view.title(data.weight) if data.weight else None
+    estimate = direct.weighted_ratio(records.areas, sized(records.weight), response, denominator)[0]
+    replicates = map(sized, _replicate_weights(analysis, records, warnings))
+    variance, empty = direct.replicate_variance(records.areas, estimate, replicates, response, denominator)
+    if empty.any():
+        warnings.append(
+            f"Some replicates give no weight to {counted(int((empty > 0).sum()), 'area')}, "
+            "whose variances therefore come from the other replicates."
+        )
+    return estimate, variance
+
+
+def _replicate_weights(analysis: Analysis, records: Records, warnings: list[str]) -> Iterator[Floats]:
+    """Each column in turn. Any that are not whole bootstrap weights would give wrong variances without a sign."""
+    data, view, kept = analysis.data, records.view, records.kept
+    prefix, main = (data.replicate_weights or "").casefold(), view.title(data.weight) if data.weight else None
     titles = [title for title in view.titles if title.casefold().startswith(prefix) and title != main]
     titles = [title for title in titles if re.fullmatch(r"\W?_?\d+\]?", title[len(prefix) :])] or titles
     if len(titles) < 2 or main is None:
@@ -144,20 +159,26 @@ def direct_estimates(analysis: Analysis, records: Records, warnings: list[str]) 
             f"Replicate weights need the survey 'weight' and two or more columns whose names start with "
             f"'{data.replicate_weights}'; {view.files} has {len(titles)}. Check the prefix."
         )
-
-    def replicate(title: str) -> Floats:
+    mean, squares = 0.0, 0.0
+    for title in titles:
         weight = view.numbers(title)
-        view.refuse(title, records.kept & np.isnan(weight), "is missing", "Give each unit every replicate weight.")
-        return sized(weight)
-
-    estimate = direct.weighted_ratio(records.areas, sized(records.weight), response, denominator)[0]
-    variance, empty = direct.replicate_variance(records.areas, estimate, map(replicate, titles), response, denominator)
-    if empty.any():
-        warnings.append(
-            f"Some replicates give no weight to {counted(int((empty > 0).sum()), 'area')}, "
-            "whose variances therefore come from the other replicates."
+        view.refuse(title, kept & np.isnan(weight), "is missing", "Give each unit every replicate weight.")
+        factor = weight[kept] / records.weight[kept]
+        mean, squares = mean + factor.mean() / len(titles), squares + np.mean((factor - 1) ** 2) / len(titles)
+        yield weight
+    about = f"{view.files}: the replicate weights {listed(titles, 3)}"
+    if not 0.5 < mean < 2:
+        raise InputError(
+            f"{about} average {number(mean)} times the survey weight '{main}', where they should about equal it. "
+            f"Check the prefix. If they are multipliers, multiply them by the survey weight."
         )
-    return estimate, variance
+    # A bootstrap's factors have a variance near 1; those of Fay's method have about 0.25, and a jackknife's less.
+    if squares < 0.4:
+        warnings.append(
+            f"{about} vary less than bootstrap weights do. If they are jackknife, Fay or mean bootstrap weights, the "
+            f"direct variances are too small: stretch their differences from the survey weight by the square root of "
+            f"the survey's variance factor."
+        )
 
 
 def _sample_design(analysis: Analysis, view: View, warnings: list[str]) -> direct.SampleDesign:

@@ -206,7 +206,8 @@ def calibrate(weight: Floats, variables: Floats, totals: Floats, groups: Groups,
     """GREG weights within each group, (replicates, units). `totals` is (areas, variables)."""
     if groups.count == 1:
         return greg_weights(weight, variables, totals.sum(0))
-    calibrated, of_unit = np.empty((len(variables), weight.shape[1])), groups.index[unit_areas.index]
+    calibrated = np.empty((max(len(variables), len(weight)), weight.shape[1]))
+    of_unit = groups.index[unit_areas.index]
     members = np.split(np.argsort(of_unit, kind="stable"), np.cumsum(np.bincount(of_unit, minlength=groups.count))[:-1])
     for units, total in zip(members, groups.sum(totals.T).T, strict=True):
         if len(units):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from saecore.arrays import Bools, Floats, Groups, Ints, Texts
+from saecore.arrays import Bools, Floats, Groups, Ints, Texts, divide
 from saecore.errors import Faults, InputError, faults_about
 from saecore.models.base import Model
 from saecore.models.data import UnitData
@@ -14,13 +14,35 @@ from saecore.tables.terms import Terms
 from saecore.text import number, plain, suggestion
 
 
+def _doubt(means: Floats, sample: Floats, areas: Groups, population: Floats) -> str:
+    """Why `means` cannot be the population means of the sampled values, or '' if they can."""
+    if np.isnan(means).all() or not len(sample):
+        return ""
+    typical, low, high = np.nanmedian(means), sample.min(), sample.max()
+    sampled = divide(areas.sum(sample), areas.sizes)
+    # Totals of a skewed covariate can lie within the sample's range, so each area is set beside its own sample.
+    as_means, as_totals = (areas.sizes * (sampled - guess) ** 2 for guess in (means, divide(means, population)))
+    known = ~np.isnan(as_totals)
+    if as_totals[known].sum() < as_means[known].sum() / 4 and known.sum() >= 5:
+        return (
+            f"is typically {number(typical)}, far from the sample's values. It seems to hold population totals in "
+            f"place of means"
+        )
+    if low - 1e-9 * abs(low) <= typical <= high + 1e-9 * abs(high):
+        return ""
+    return (
+        f"is typically {number(typical)}, outside the sample's range of {number(low)} to {number(high)}. "
+        "It seems to hold other units, or population totals in place of means"
+    )
+
+
 class PopulationMeans:
     """Finds, for each column of a unit-level design, the area column that holds its population mean."""
 
     def __init__(
         self, analysis: Analysis, table: AreaTable, terms: Terms, fitted: Bools, rows: Ints | slice = slice(None)
     ) -> None:
-        self.table, self.fitted, self.view = table, fitted, table.view
+        self.table, self.fitted, self.view, self.rows = table, fitted, table.view, rows
         self.covariates = terms.expand(rows, fitted, analysis.model.intercept)
         mapping, faults = {plain(term): column for term, column in analysis.data.means.items()}, Faults()
         self.sources = [mapping.get(plain(name), name) for name in self.covariates.names]
@@ -48,25 +70,13 @@ class PopulationMeans:
 
     def missing(self, warnings: list[str]) -> dict[str, Bools]:
         """Where each mean is blank. Warns of means that cannot belong with the sample."""
-        size = self.table.columns["population"]
+        records, population = self.table.records, self.table.columns["population"]
+        assert records is not None
+        used: Bools | slice = slice(None) if self.fitted.all() else self.fitted
+        areas = Groups(records.areas.index[self.rows][used], records.areas.count)
         for source, means, values in zip(self.sources, self.means, self.covariates.columns, strict=True):
-            sample, known = values if self.fitted.all() else values[self.fitted], ~np.isnan(means)
-            centre, low, high = sample.mean(), sample.min(), sample.max()
-            if not known.any() or low - 1e-9 * abs(low) <= (typical := np.median(means[known])) <= high + 1e-9 * abs(
-                high
-            ):
-                continue
-            as_totals = np.nansum(means) / np.nansum(size) if np.nansum(size) > 0 else centre
-            guess = (
-                "population totals in place of means"
-                if abs(as_totals - centre) < abs(typical - centre)
-                else "other units"
-            )
-            warnings.append(
-                f"{self.view.about(source)} is typically {number(typical)}, outside the sample's range of "
-                f"{number(low)} to "
-                f"{number(high)}. It seems to hold {guess}; the model needs each area's mean per unit."
-            )
+            if doubt := _doubt(means, values[used], areas, population):
+                warnings.append(f"{self.view.about(source)} {doubt}; the model needs each area's mean per unit.")
         return {source: np.isnan(means) for source, means in zip(self.sources, self.means, strict=True)}
 
     def design(self, intercept: bool, areas: Ints) -> tuple[Design, Floats]:
@@ -101,6 +111,22 @@ def check_population(analysis: Analysis, table: AreaTable) -> None:
         )
 
 
+def _refuse_unsampled_levels(whole: PopulationMeans, units: Ints, areas: Ints, design: Design, means: Floats) -> None:
+    """A factor's level that this model's units lack has no coefficient, and would pass for the base level.
+
+    Over these units its column follows from the others, so its population shares must follow in the same way.
+    """
+    for name, column, shares in zip(whole.covariates.names, whole.covariates.columns, whole.means, strict=True):
+        if name not in design.names:
+            implied = means @ np.linalg.lstsq(design.matrix, column[units])[0]
+            unexplained = np.abs(shares[areas] - implied) > 1e-3 * np.abs(column[whole.fitted]).max()
+            if unexplained.any():
+                raise InputError(
+                    f"The population of {whole.view.where(areas[unexplained])} has a level of a factor that no unit "
+                    f"in this model has, so {name} cannot be estimated. Merge that level with another."
+                )
+
+
 def unit_domain(
     analysis: Analysis, choice: Choice, table: AreaTable, names: Texts, areas: Ints, inside: Bools
 ) -> tuple[Model, Ints]:
@@ -113,9 +139,12 @@ def unit_domain(
     units = np.flatnonzero(records.kept & (index >= 0))
     rows: Ints | slice = slice(None) if len(units) == len(index) else units
     with faults_about(records.view.files):
-        design, means = PopulationMeans(analysis, table, records.terms, np.ones(len(units), bool), rows).design(
-            analysis.model.intercept, areas
-        )
+        population = PopulationMeans(analysis, table, records.terms, np.ones(len(units), bool), rows)
+        design, means = population.design(analysis.model.intercept, areas)
+        if len(units) < records.kept.sum():
+            _refuse_unsampled_levels(
+                PopulationMeans(analysis, table, records.terms, records.kept), units, areas, design, means
+            )
     data = UnitData(
         names=names[areas],
         design=design,
