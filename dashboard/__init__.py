@@ -1,0 +1,1 @@
+"""The Streamlit dashboard. It edits one analysis and computes no statistics."""

@@ -80,3 +80,14 @@ def file_stem(text: str, default: str = "saecore") -> str:
     """A file name from a user's text: no separator, no leading dot, and nothing that Windows refuses."""
     stem = re.sub(r"[^\w]+", "-", unicodedata.normalize("NFC", text)).strip("-")[:60] or default
     return f"{stem}-file" if re.fullmatch(r"con|prn|aux|nul|com\d|lpt\d", stem, re.IGNORECASE) else stem
+
+
+def printable(text: str) -> str:
+    """`text` without the control characters that XML, and so SVG, Word and Excel, cannot hold."""
+    return re.sub("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]", "\ufffd", text)
+
+
+def duration(seconds: float) -> str:
+    if seconds < 90:
+        return f"{math.ceil(seconds)} s"
+    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"

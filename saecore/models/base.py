@@ -249,6 +249,7 @@ class Model(Predictor):
     options: Options
     scale: str = ""
     """The scale of its residuals, where that is not the data's own."""
+    residual_name: str = "standardized residual"
 
     @abstractmethod
     def fit(self, progress: Progress = no_progress) -> "Fit": ...
@@ -306,6 +307,10 @@ class Fit(Predictions):
         """The first replicate's coefficients and their variances, in the user's units."""
         basis = self.model.data.design.basis
         return basis @ self.coefficients[0], np.einsum("ij,jk,ik->i", basis, self.covariance[0], basis)
+
+    def synthetic_interval(self, level: float) -> tuple[Floats, Floats]:
+        """Where the covariates alone put each area's value, for the first replicate."""
+        return np.full((2, len(self.in_model)), np.nan)  # type: ignore[return-value]
 
     def posterior(self) -> Posterior | None:
         return None

@@ -131,6 +131,14 @@ def aggregates_frame(pipeline: Pipeline) -> pd.DataFrame:
     return pd.DataFrame(columns)[constraints.groups.sum(constraints.weights) > 0]
 
 
+def starting_targets(pipeline: Pipeline) -> float | dict[str, float]:
+    """The survey's aggregates to six digits, as values for a user to type published figures over."""
+    own = pipeline.varied({"benchmark.target": None})
+    constraints = own.targets.chosen
+    values = [float(f"{value:.6g}") for value in constraints.targets(own.fitted.whole)[0]]
+    return dict(zip(constraints.names, values, strict=True)) if pipeline.analysis.benchmark.group else values[0]
+
+
 def cost_ratios(pipeline: Pipeline, method: str) -> Floats:
     """The benchmarked MSE over the unbenchmarked one, by area, and NaN where the constraint does not reach."""
     base = pipeline.base.uncertainty.mse[0]

@@ -8,6 +8,7 @@ from saecore.errors import InputError
 from saecore.models.data import Progress, no_progress
 
 T = TypeVar("T")
+_ABSENT: Any = object()
 
 
 class Memo:
@@ -23,17 +24,20 @@ class Memo:
 
     def get(self, step: str, key: Hashable, make: Callable[[], T], keep: int = 4) -> T:
         results = self._steps[step]
-        if key not in results:
+        # Taking the result out and putting it back marks it as the latest, and is safe beside a download's thread.
+        result = results.pop(key, _ABSENT)
+        if result is _ABSENT:
             try:
-                results[key] = make()
+                result = make()
             except InputError as error:
-                results[key] = InputError(*error.args)
-            while len(results) > keep:
-                results.popitem(last=False)
-        results.move_to_end(key)
-        if isinstance(results[key], InputError):
-            raise InputError(*results[key].args) from None
-        return results[key]
+                result = InputError(*error.args)
+        results[key] = result
+        while len(results) > keep:
+            results.popitem(last=False)
+        if isinstance(result, InputError):
+            raise InputError(*result.args) from None
+        return result
 
-    def clear(self) -> None:
-        self._steps.clear()
+    def clear(self, but: str = "") -> None:
+        for step in self._steps.keys() - {but}:
+            del self._steps[step]

@@ -81,6 +81,12 @@ class Pipeline:
     def for_analysis(self, analysis: Analysis) -> "Pipeline":
         return Pipeline(analysis, self.library.files, self.library.frames, self.memo)
 
+    def detached(self) -> "Pipeline":
+        """The same analysis with a memo of its own, so that a passing refit pushes nothing out of the user's."""
+        other = Pipeline(self.analysis, self.library.files, self.library.frames, Memo(self.memo.report))
+        other.sources = self.sources
+        return other
+
     @cached_property
     def _data_key(self) -> Hashable:
         data, frames, faults = self.analysis.data, self.library.frames, Faults()
@@ -116,6 +122,11 @@ class Pipeline:
         return self.memo.get(
             "fit", self.fit_key, lambda: fit_domains(self.prepared, self.analysis.uncertainty.seed, self.memo)
         )
+
+    @property
+    def fitted_if_ready(self) -> Fitted | None:
+        """The fit if it has been made, without starting one."""
+        return vars(self).get("fitted")
 
     @cached_property
     def shapes(self) -> Shapes | None:

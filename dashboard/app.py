@@ -1,0 +1,27 @@
+"""The dashboard's entry point: `saecore app`, or `streamlit run dashboard/app.py`."""
+
+import sys
+from pathlib import Path
+
+import streamlit as st
+
+HERE = Path(__file__).resolve().parent
+if str(HERE.parent) not in sys.path:
+    sys.path.append(str(HERE.parent))
+
+from dashboard import sidebar  # noqa: E402
+from dashboard.messages import guarded, show_notices, show_progress  # noqa: E402
+from dashboard.state import PAGES, workspace  # noqa: E402
+
+st.set_page_config(page_title="saecore", page_icon=str(HERE / "icon.svg"), layout="wide")
+page = st.navigation([st.Page(f"views/{name.lower()}.py", title=name) for name in PAGES], position="top")
+space = workspace()
+with st.container():
+    show_progress(space)
+    notices = st.container()
+with guarded(space, page.title):
+    page.run()
+with notices:
+    show_notices(space)
+sidebar.show(space)
+space.memo.report("", 1)

@@ -1,0 +1,187 @@
+"""The choices on the Benchmarking page."""
+
+from functools import partial
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from dashboard import widgets
+from dashboard.messages import md
+from dashboard.state import Workspace
+from saecore.benchmarking.methods import ALLOCATION_TITLES, METHODS
+from saecore.charts.palette import STYLES
+from saecore.errors import InputError
+from saecore.pipeline.columns import columns_of, covariate_terms
+from saecore.pipeline.frames import starting_targets
+
+_MARKS = {"up": "▲", "down": "▽", "diamond": "◆", "cross": "✚", "x": "✖", "pentagon": "⬠"}
+
+
+def _switch(space: Workspace, method: str, on: bool) -> None:
+    rule = space.analysis.benchmark
+    methods = [name for name in METHODS if (on if name == method else name in rule.methods)]
+    space.change({"benchmark.methods": methods, "benchmark.publish": rule.publish if rule.publish in methods else None})
+
+
+def show_methods(space: Workspace) -> None:
+    pipeline, chosen, reasons = space.pipeline, space.analysis.benchmark.methods, {}
+    with st.container(horizontal=True, gap="medium"):
+        for name, method in METHODS.items():
+            try:
+                reason = pipeline.why_not(name)
+            except InputError:
+                reason = None
+            if reason:
+                reasons[method.title] = reason
+            style = STYLES[name]
+            mark = f':color[{_MARKS[style.marker]}]{{foreground="{style.colour}"}}'
+
+            def toggle(label: str, mark: str = mark, **options: Any) -> None:
+                st.toggle(f"{label} {mark}", **options)
+
+            why = md(reason or f"It {method.summary}.")
+            widgets.bound(
+                toggle,
+                method.title,
+                f"method:{name}",
+                name in chosen,
+                partial(_switch, space, name),
+                disabled=bool(reason),
+                help=why,
+            )
+    if reasons:
+        st.caption(md(" ".join(f"{title} does not apply. {reason}" for title, reason in reasons.items())))
+
+
+def _targets(space: Workspace) -> None:
+    rule = space.analysis.benchmark
+    given = rule.target if isinstance(rule.target, dict) else {"All areas": rule.target}
+    # The key follows the targets, so that after an undo the editor does not apply its old edits again.
+    key = f"targets:{hash(tuple(given.items()))}:{len(space.history)}"
+
+    def edited() -> None:
+        edits = st.session_state[key]["edited_rows"]
+        values = [edits.get(row, {}).get("Target", value) for row, value in enumerate(given.values())]
+        if None in values:
+            space.faults = ["Every group needs a target, so the blank one was put back."]
+        else:
+            space.change(
+                {
+                    "benchmark.target": dict(zip(given, values, strict=True))
+                    if isinstance(rule.target, dict)
+                    else values[0]
+                }
+            )
+
+    column = st.column_config.NumberColumn(format="%.10g", required=True, step=1e-10)
+    left, right = st.columns(2, vertical_alignment="center")
+    frame = pd.DataFrame({"Group": list(given), "Target": list(given.values())})
+    left.data_editor(
+        frame,
+        key=key,
+        on_change=edited,
+        disabled=["Group"],
+        hide_index=True,
+        column_config={"Target": column},
+        alt="The published targets",
+    )
+    right.caption(
+        "Type or paste each published figure over its starting value, which is the survey's own. A published target "
+        "covers every area of its group, sampled or not."
+    )
+
+
+def _set_source(space: Workspace, published: bool) -> None:
+    try:
+        space.change({"benchmark.target": starting_targets(space.pipeline) if published else None})
+    except InputError as error:
+        space.faults = list(error.args)
+
+
+def show_constraint(space: Workspace) -> None:
+    pipeline, rule, columns = space.pipeline, space.analysis.benchmark, columns_of(space.pipeline)
+    rules, by_units = pipeline.fitted.whole.model.rules, pipeline.fitted.units is not None
+
+    def with_new_targets(key: str, value: Any) -> dict[str, Any]:
+        return {f"benchmark.{key}": value, "benchmark.target": None} | (
+            {"benchmark.weight": None} if value == "sum" and key == "aggregate" else {}
+        )
+
+    places = st.columns(4)
+    with places[0]:
+        widgets.choice(
+            space,
+            "Make their",
+            "benchmark.aggregate",
+            {"mean": "Weighted mean", "sum": "Sum"},
+            changes=partial(with_new_targets, "aggregate"),
+        )
+    with places[1]:
+        widgets.column(
+            space,
+            "Within each",
+            "benchmark.group",
+            columns,
+            columns.categorical,
+            partial(with_new_targets, "group"),
+            placeholder="All areas together",
+        )
+    with places[2]:
+        sources = {False: "The survey's GREG estimate" if by_units else "The survey's own", True: "Published figures"}
+        widgets.bound(
+            st.selectbox,
+            "Equal",
+            "target source",
+            rule.target is not None,
+            partial(_set_source, space),
+            options=list(sources),
+            format_func=sources.get,
+        )
+    with places[3]:
+        titles = {"": "No benchmark"} | {method: METHODS[method].title for method in rule.methods}
+        widgets.choice(
+            space,
+            "And publish",
+            "benchmark.publish",
+            titles,
+            "",
+            lambda new: {"benchmark.publish": new or None},
+            help="Its figures become the final ones, on the Estimates page and in the release table.",
+        )
+    if rule.target is not None:
+        _targets(space)
+    with st.expander("Calibration" if by_units else "Weights and allocation"):
+        if by_units:
+            changes = {"changes": lambda terms: {"benchmark.calibration": terms or None}}
+            widgets.several(
+                space,
+                "Calibrate the GREG weights on",
+                "benchmark.calibration",
+                covariate_terms(pipeline, for_search=True),
+                placeholder="The model's covariates",
+                **changes,
+            )
+            return
+        left, right = st.columns(2)
+        with left:
+            is_sum, default = rule.aggregate == "sum", space.analysis.data.population or "Equal weights"
+            widgets.column(
+                space,
+                "Weight the areas by",
+                "benchmark.weight",
+                columns,
+                columns.numeric,
+                placeholder="A sum has no weights" if is_sum else default,
+                disabled=is_sum and not rule.weight,
+            )
+        with right:
+            why = "How the linear additive method, and the augmented one for proportions, share out the gap."
+            widgets.choice(
+                space,
+                "Allocation",
+                "benchmark.allocation",
+                {name: ALLOCATION_TITLES[name] for name in rules.allocations},
+                rules.allocations[0],
+                help=why,
+            )

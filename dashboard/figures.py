@@ -1,0 +1,94 @@
+"""Charts on a page: each with its title, a line on how to read it, its downloads, and selection of areas."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import streamlit as st
+
+from dashboard.messages import md
+from dashboard.state import Workspace
+from saecore.charts.catalogue import chart_named, retitled
+from saecore.charts.description import Chart, Panel
+from saecore.charts.parts import UnavailableError
+from saecore.charts.screen import to_plotly
+from saecore.export.tables import to_csv
+from saecore.settings import Figures
+
+_CONFIG = {"displaylogo": False, "modeBarButtons": [["zoom2d", "pan2d", "resetScale2d"]], "scrollZoom": False}
+FORMATS = ("png", "svg", "pdf")
+
+
+def download(label: str, file_name: str, make: Callable[[], bytes], **options: Any) -> None:
+    """The file is made only when it is asked for."""
+    options = {"key": f"download:{file_name}", "on_click": "ignore", "icon": ":material/download:"} | options
+    st.download_button(label, make, file_name, **options)
+
+
+def printed(chart: Chart | Panel, figures: Figures, kind: str) -> bytes:
+    from saecore.charts.printing import save
+
+    return save(chart, figures, [kind])[kind]
+
+
+def chart_downloads(chart: Chart | Panel, figures: Figures, **options: Any) -> None:
+    for kind in FORMATS:
+        download(kind.upper(), f"{chart.name}.{kind}", partial(printed, chart, figures, kind), **options)
+    download("Plotted data", f"{chart.name}.csv", lambda: to_csv(chart.data()), **options)
+
+
+def named_chart(space: Workspace, name: str) -> Chart | Panel | None:
+    """None where the chart does not apply."""
+
+    def build() -> Chart | Panel | None:
+        try:
+            return chart_named(space.pipeline, name, space.domain)
+        except UnavailableError:
+            return None
+
+    return space.memo.get("chart", (space.identity, space.domain, name), build, keep=60)
+
+
+def show_chart(space: Workspace, chart: Chart | Panel, selectable: bool = True) -> None:
+    key, selected = f"chart:{chart.name}", space.selected if selectable else None
+    # The chart is kept with its figure so that its identity cannot pass to another object.
+    figure = space.memo.get(
+        "figure", (id(chart), selected), lambda: (to_plotly(chart, selected, bare=True), chart), keep=40
+    )[0]
+
+    def on_select() -> None:
+        for point in st.session_state[key]["selection"]["points"][:1]:
+            identities = figure.data[point["curve_number"]].customdata
+            if identities is not None and (area := int(identities[point["point_index"]][0])) >= 0:
+                unit = int(identities[point["point_index"]][1])
+                space.select(area, unit if unit >= 0 else None)
+
+    with st.container(horizontal=True, vertical_alignment="center", wrap=False):
+        st.markdown(
+            f'<span id="{chart.name}" style="scroll-margin-top: 6rem"></span>**{md(chart.title)}**',
+            unsafe_allow_html=True,
+            width="stretch",
+        )
+        with st.popover("Download", type="tertiary", key=f"menu:{chart.name}"):
+            chart_downloads(chart, space.analysis.figures, type="tertiary")
+    action: Any = on_select if selectable else "ignore"
+    st.plotly_chart(figure, key=key, on_select=action, selection_mode="points", config=_CONFIG, alt=chart.title)
+    st.caption(md(" ".join([chart.reading, *(chart.all_notes if isinstance(chart, Chart) else ())])))
+
+
+def show_grid(space: Workspace, charts: Sequence[Chart | Panel | None], selectable: bool = True) -> None:
+    """Two charts a row."""
+    shown = [chart for chart in charts if chart]
+    for start in range(0, len(shown), 2):
+        for place, chart in zip(st.columns(2, gap="medium"), shown[start : start + 2], strict=False):
+            with place:
+                show_chart(space, chart, selectable)
+
+
+def show_charts(space: Workspace, *names: str) -> None:
+    show_grid(space, [named_chart(space, name) for name in names])
+
+
+def show_extra(space: Workspace, charts: Sequence[Chart], selectable: bool = False) -> None:
+    """Charts that belong to a comparison or a study, and not to the analysis."""
+    show_grid(space, [retitled(chart, space.analysis.figures) for chart in charts], selectable)

@@ -1,0 +1,144 @@
+"""How each file was read, with the means to override it."""
+
+from functools import partial
+from typing import Any
+
+import streamlit as st
+
+from dashboard import widgets
+from dashboard.messages import bullets, md
+from dashboard.state import Workspace
+from saecore.errors import InputError
+from saecore.pipeline import opening
+from saecore.settings import File
+from saecore.tables.delimited import SEPARATORS
+from saecore.tables.table import Detected, Table
+from saecore.text import counted
+
+_ENCODINGS = (
+    "utf-8",
+    "utf-16",
+    "windows-1252",
+    "windows-1250",
+    "windows-1251",
+    "iso-8859-15",
+    "cp850",
+    "shift_jis",
+    "gb18030",
+)
+_PREVIEW_COLUMNS = 150
+
+
+def _override(space: Workspace, file: File, key: str, value: Any) -> None:
+    data, new = space.analysis.data, file.model_dump() | {key: value}
+    path = "data.units" if file == data.units else "data.areas"
+    space.change({path: new if file == data.units else [new if other == file else other for other in data.areas]})
+    if key in ("sheet", "header_row", "separator") and (
+        space.work.unsure or not (data.direct or data.response or data.successes)
+    ):
+        space.work = opening.with_guessed_roles(space.work, space.memo)
+
+
+def _move(space: Workspace, file: File, to_units: bool) -> None:
+    data = space.analysis.data
+    areas = [other for other in (*data.areas, data.units) if other and other != file]
+    space.change({"data.areas": areas if to_units else [file, *areas], "data.units": file if to_units else None})
+    space.work = opening.with_guessed_roles(space.work, space.memo)
+
+
+def _overrides(space: Workspace, file: File, table: Table | None) -> None:
+    found = table.detected if table else Detected("text")
+
+    def pick(label: str, key: str, titles: dict[Any, str], detected: str) -> None:
+        value = getattr(file, key)
+        titles = titles if value is None else {value: str(value)} | titles
+        options = {
+            "options": list(titles),
+            "format_func": titles.get,
+            "index": None,
+            "placeholder": detected,
+            "width": 170,
+        }
+        widgets.bound(st.selectbox, label, f"{key}:{file.file}", value, partial(_override, space, file, key), **options)
+
+    with st.container(horizontal=True):
+        if found.format == "text":
+            pick("Encoding", "encoding", dict(zip(_ENCODINGS, _ENCODINGS, strict=True)), found.encoding or "Detect")
+            pick("Separator", "separator", SEPARATORS, SEPARATORS.get(found.separator or "", "Detect"))
+        if len(found.sheets) > 1 or file.sheet:
+            pick("Sheet", "sheet", dict(zip(found.sheets, found.sheets, strict=True)), found.sheet or "Detect")
+        if found.header_row or not table:
+            pick(
+                "Header row", "header_row", {row: str(row) for row in range(1, 101)}, str(found.header_row or "Detect")
+            )
+        pick("Decimal mark", "decimal", {".": "point (1,234.5)", ",": "comma (1.234,5)"}, "From the values")
+        if table and len(space.analysis.data.areas) + bool(space.analysis.data.units) > 1:
+            options = {
+                "options": list(dict.fromkeys([*table.columns, *file.area])),
+                "placeholder": "Found by its codes",
+                "width": 260,
+            }
+            widgets.bound(
+                st.multiselect,
+                "Area code in this file",
+                f"area:{file.file}",
+                list(file.area),
+                partial(_override, space, file, "area"),
+                **options,
+            )
+
+
+def _summary(table: Table) -> str:
+    found = table.detected
+    parts = (
+        f"{counted(len(table), 'row')}, {counted(len(table.columns), 'column')}",
+        found.encoding or found.format,
+        found.separator and f"{SEPARATORS.get(found.separator, found.separator)}-separated",
+        len(found.sheets) > 1 and f"sheet {found.sheet}",
+        found.header_row and f"header in row {found.header_row}",
+    )
+    return " · ".join(str(part) for part in parts if part)
+
+
+def show_file(space: Workspace, file: File, has_fault: bool) -> None:
+    data, remove = (
+        space.analysis.data,
+        {"key": f"remove:{file.file}", "on_click": lambda: space.put(opening.without_file(space.work, file.file))},
+    )
+    if file == data.boundaries:
+        with st.expander(md(f"{file.file}: boundaries for maps")):
+            st.button("Remove this file", **remove)  # type: ignore[arg-type]
+        return
+    try:
+        table = space.pipeline.library.table(file)
+    except InputError:
+        table = None
+    is_units = file == data.units
+    label = f"{file.file}: {'sample records · ' * is_units}{_summary(table) if table else 'not read'}"
+    with st.expander(md(label), expanded=has_fault or not space.work.demo):
+        _overrides(space, file, table)
+        if table:
+            if table.notes:
+                st.caption(bullets(table.notes))
+            preview = space.memo.get("preview", table, lambda: table.preview(100).iloc[:, :_PREVIEW_COLUMNS], keep=6)
+            labels = {
+                title: st.column_config.Column(help=md(column.label))
+                for title, column in table.columns.items()
+                if column.label
+            }
+            st.dataframe(
+                preview,
+                hide_index=True,
+                height=178,
+                column_config=labels,
+                placeholder="",
+                alt=f"The first rows of {file.file}",
+            )
+        with st.container(horizontal=True):
+            if table:
+                kind = "a row for each area" if is_units else "a row for each sampled unit"
+                st.button(
+                    f"This file has {kind}", key=f"move:{file.file}", on_click=_move, args=(space, file, not is_units)
+                )
+            if len(data.areas) + bool(data.units) > 1:
+                st.button("Remove this file", **remove)  # type: ignore[arg-type]

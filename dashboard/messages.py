@@ -1,0 +1,119 @@
+"""Faults, warnings, notices and progress. Users' text is shown as typed, never as Markdown."""
+
+import re
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import pandas as pd
+import streamlit as st
+from streamlit.runtime.scriptrunner import get_script_run_ctx
+
+from dashboard.state import Workspace
+from saecore.errors import InputError
+from saecore.pipeline.remedies import Remedy, divide_by_100
+
+_JOINER = "\u2060"
+_QUIET_SECONDS = 0.4
+
+
+def md(text: object) -> str:
+    """Escapes alone do not stop Streamlit from making emoji, arrows and links, so those are parted invisibly."""
+    parted = re.sub(r"(:)(?=\w+:|//)|([<\-~>])(?=[->=])|(www)(?=\.)|(@)", lambda found: found[0] + _JOINER, str(text))
+    return re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", parted).replace("\n", " ")
+
+
+def bullets(lines: Sequence[str]) -> str:
+    return md(lines[0]) if len(lines) == 1 else "\n".join(f"- {md(line)}" for line in lines)
+
+
+def heading(title: str, question: str) -> None:
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        st.title(title, anchor=False, width="content")
+        st.caption(question)
+
+
+def answer(text: str) -> None:
+    st.subheader(md(text), anchor=False)
+
+
+def show_table(frame: pd.DataFrame) -> None:
+    """A small table whose cells wrap."""
+    st.table(frame.map(md).rename(columns=md), border="horizontal", hide_index=True)
+
+
+def show_warnings(warnings: Sequence[str]) -> None:
+    if warnings:
+        st.warning(bullets(list(dict.fromkeys(warnings))), icon=":material/warning:")
+
+
+def offer(space: Workspace, remedies: Sequence[Remedy], key: str, as_trial: bool = False) -> None:
+    """A button for each remedy that is a setting, and a line for each that is not."""
+    for remedy in remedies:
+        if not remedy.changes:
+            st.caption(md(remedy.text))
+    if settings := [remedy for remedy in remedies if remedy.changes]:
+        with st.container(horizontal=True):
+            for number, remedy in enumerate(settings):
+                action, argument = (space.try_remedy, remedy) if as_trial else (space.change, remedy.changes)
+                st.button(md(remedy.text), key=f"{key}:{number}", on_click=action, args=(argument,))
+
+
+@contextmanager
+def guarded(space: Workspace, key: str) -> Iterator[None]:
+    """Show a fault in the user's input in place of what it prevents, with ways out."""
+    try:
+        yield
+    except InputError as error:
+        st.error(bullets(error.args), icon=":material/error:")
+        with st.container(horizontal=True, vertical_alignment="center"):
+            if "in_percent" in str(error) and (remedy := divide_by_100(space.pipeline)):
+                st.button(
+                    md(remedy.text), key=f"percent:{key}", type="primary", on_click=space.change, args=(remedy.changes,)
+                )
+            if space.history:
+                st.button("Undo the last change", key=f"undo:{key}", on_click=space.undo)
+            for page in ("Data", "Model", "Benchmarking")[
+                : 2 + bool(re.search("enchmark|target|calibrat", str(error)))
+            ]:
+                if not key.startswith(page):
+                    st.page_link(f"views/{page.lower()}.py", label=f"Go to {page}", icon=":material/arrow_forward:")
+
+
+def show_notices(space: Workspace) -> None:
+    if space.faults:
+        st.error(bullets(space.faults), icon=":material/error:")
+    if space.notices:
+        st.info(bullets(space.notices), icon=":material/info:")
+    if space.last_upload:
+        st.button(
+            "Start a new analysis from this upload instead", on_click=space.receive, args=(space.last_upload, True)
+        )
+    fitted = space.pipeline.fitted_if_ready
+    if fitted and not fitted.whole.converged[0]:
+        st.error(
+            bullets([w for fit in fitted.fits if not fit.converged[0] for w in fit.warnings()]), icon=":material/error:"
+        )
+
+
+def show_progress(space: Workspace) -> None:
+    """Reserve a place for a progress bar, which appears only once work has taken a noticeable time."""
+    place, context, quiet_until = (
+        st.empty(),
+        get_script_run_ctx(suppress_warning=True),
+        time.monotonic() + _QUIET_SECONDS,
+    )
+
+    def report(task: str, share: float) -> None:
+        nonlocal quiet_until
+        # A download is prepared on another thread, which has no page to draw on.
+        if get_script_run_ctx(suppress_warning=True) is not context:
+            return
+        if not task:
+            place.empty()
+            quiet_until = float("inf")
+        elif time.monotonic() > quiet_until:
+            place.progress(min(share, 1.0), md(task))
+            quiet_until = time.monotonic() + 0.15
+
+    space.memo.progress = report

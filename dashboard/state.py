@@ -1,0 +1,210 @@
+"""One browser's work. It lives in that browser's session and nowhere else."""
+
+import sys
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import streamlit as st
+
+from saecore.benchmarking.methods import METHODS
+from saecore.demos import NAMES, demo_folder
+from saecore.errors import InputError
+from saecore.pipeline import opening
+from saecore.pipeline.comparison import model_label
+from saecore.pipeline.memo import Memo
+from saecore.pipeline.opening import Work
+from saecore.pipeline.remedies import Remedy
+from saecore.pipeline.steps import Pipeline
+from saecore.settings import Analysis, changed
+
+PAGES = ("Data", "Variances", "Model", "Diagnostics", "Estimates", "Benchmarking", "Compare", "Simulation", "Export")
+WORKSPACE = "workspace"
+_UNDO_STEPS = 30
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A remedy that is being tried, and the analyses before and after it."""
+
+    text: str
+    before: Analysis
+    after: Analysis
+
+
+@dataclass
+class Workspace:
+    work: Work
+    memo: Memo = field(default_factory=Memo)
+    history: list[Work] = field(default_factory=list)
+    saved: Work | None = None
+    notices: list[str] = field(default_factory=list)
+    faults: list[str] = field(default_factory=list)
+    selected_area: str | None = None
+    selected_unit: int | None = None
+    domain_name: str | None = None
+    trial: Trial | None = None
+    upload_round: int = 0
+    last_upload: dict[str, bytes] = field(default_factory=dict)
+    choices: dict[str, Any] = field(default_factory=dict)
+    """What was picked on a page without being part of the analysis, kept so that it survives a change of page."""
+    _pipeline: tuple[Work, Pipeline] | None = None
+
+    @property
+    def analysis(self) -> Analysis:
+        return self.work.analysis
+
+    @property
+    def pipeline(self) -> Pipeline:
+        if self._pipeline is None or self._pipeline[0] is not self.work:
+            self._pipeline = self.work, self.work.pipeline(self.memo)
+        return self._pipeline[1]
+
+    @property
+    def identity(self) -> Hashable:
+        """Equal whenever every result would be."""
+        return self.analysis.model_dump_json(), *((name, hash(content)) for name, content in self.work.files.items())
+
+    @property
+    def has_unsaved_work(self) -> bool:
+        return self.work != self.saved
+
+    def fitted(self) -> Pipeline:
+        """The pipeline, once fitted, and rid of benchmark methods that the model or target has ruled out."""
+        pipeline, rule = self.pipeline, self.analysis.benchmark
+        _ = pipeline.fitted
+        try:
+            reasons = {method: reason for method in rule.methods if (reason := pipeline.why_not(method))}
+        except InputError:
+            return pipeline
+        allowed = pipeline.fitted.whole.model.rules.allocations
+        kept = [method for method in rule.methods if method not in reasons]
+        changes = {
+            "methods": kept,
+            "publish": rule.publish if rule.publish in kept else None,
+            "allocation": rule.allocation if rule.allocation in allowed else None,
+        }
+        settled = changed(self.analysis, {f"benchmark.{key}": value for key, value in changes.items()})
+        if settled.benchmark != rule:
+            self.notices += [
+                f"The {METHODS[m].title.lower()} benchmark was switched off. {reason}" for m, reason in reasons.items()
+            ]
+            self.work = replace(self.work, analysis=settled)
+        return self.pipeline
+
+    @property
+    def domain(self) -> int:
+        names = [domain.name for domain in self.pipeline.prepared.domains]
+        return names.index(self.domain_name) if self.domain_name in names else 0
+
+    @property
+    def selected(self) -> int | None:
+        """The selected area's position, if it is among the areas."""
+        found = (
+            np.flatnonzero(self.pipeline.sources.areas.codes == self.selected_area)
+            if self.selected_area
+            else np.zeros(0)
+        )
+        return int(found[0]) if len(found) else None
+
+    def select(self, area: int | None, unit: int | None = None) -> None:
+        self.selected_area = None if area is None else self.pipeline.sources.areas.codes[area]
+        self.selected_unit = unit
+
+    def put(self, work: Work) -> None:
+        self.notices, self.faults = [], []
+        if work == self.work:
+            return
+        history = [*self.history[-_UNDO_STEPS:], self.work]
+        if work.files != self.work.files:
+            # Only the files just replaced are kept for undoing, so that memory does not grow with each upload.
+            history = [earlier for earlier in history if earlier.files == self.work.files]
+            self._forget_results()
+        self.history, self.work, self.last_upload = history, work, {}
+
+    def _forget_results(self) -> None:
+        self.selected_area = self.selected_unit = self.domain_name = self.trial = self.saved = None
+        self.choices.clear()
+        self.memo.clear(but="table")
+
+    def change(self, changes: Mapping[str, Any]) -> None:
+        try:
+            analysis = changed(self.analysis, changes)
+        except InputError as error:
+            self.faults = list(error.args)
+            return
+        settled = {path.removeprefix("data.") for path in changes}
+        self.put(replace(self.work, analysis=analysis, unsure=self.work.unsure - settled))
+
+    def undo(self) -> None:
+        if self.history:
+            if self.history[-1].files != self.work.files:
+                self._forget_results()
+            self.work, self.notices, self.faults, self.trial, self.last_upload = self.history.pop(), [], [], None, {}
+
+    def keep_candidate(self, name: str = "") -> None:
+        name, candidates = name.strip() or model_label(self.analysis), self.work.candidates
+        stem, number = name, 1
+        while name in candidates:
+            number += 1
+            name = f"{stem} ({number})"
+        self.put(replace(self.work, candidates=candidates | {name: self.analysis}))
+
+    def current_candidate(self) -> str | None:
+        return next((name for name in self.work.candidates if self.work.candidate(name) == self.analysis), None)
+
+    def try_remedy(self, remedy: Remedy) -> None:
+        """Apply it as one step to undo, keeping the model before it as a candidate to compare with."""
+        before, history = self.work, self.history
+        if self.current_candidate() is None and any(not path.startswith("benchmark.") for path in remedy.changes):
+            self.keep_candidate()
+        self.change(remedy.changes)
+        self.history, self.trial = [*history, before], Trial(remedy.text, before.analysis, self.analysis)
+
+    def abandon_trial(self) -> None:
+        before = self.trial and self.trial.before
+        self.put(next((work for work in reversed(self.history) if work.analysis is before), self.work))
+        self.trial = None
+
+    def adopt_candidate(self, name: str) -> None:
+        """The model that it replaces is kept as a candidate too, so that nothing is lost."""
+        if self.current_candidate() is None:
+            self.keep_candidate()
+        self.put(replace(self.work, analysis=self.work.candidate(name)))
+
+    def open_demo(self, name: str) -> None:
+        self.put(_demo(name))
+        self.saved = self.work
+
+    def receive(self, uploads: dict[str, bytes], afresh: bool = False) -> None:
+        self.upload_round += 1
+        try:
+            received = (
+                opening.Received(opening.start_from(uploads, self.memo))
+                if afresh
+                else opening.receive(self.work, uploads, self.memo)
+            )
+        except InputError as error:
+            self.faults = list(error.args)
+            return
+        self.put(received.work)
+        self.notices, self.last_upload = received.notices, uploads if received.continues else {}
+
+
+def _demo(name: str) -> Work:
+    return replace(opening.open_any(demo_folder(name)), demo=name)
+
+
+def workspace() -> Workspace:
+    if WORKSPACE not in st.session_state:
+        # `saecore app FILE` passes the file after Streamlit's own arguments.
+        given = sys.argv[1:] if Path(sys.argv[0]).name == "app.py" else []
+        try:
+            space = Workspace(opening.open_any(Path(given[0])) if given else _demo(NAMES[0]))
+        except InputError as error:
+            space = Workspace(_demo(NAMES[0]), faults=list(error.args))
+        space.saved = space.work
+        st.session_state[WORKSPACE] = space
+    return st.session_state[WORKSPACE]

@@ -1,0 +1,72 @@
+"""The checks, their remedies, and a remedy's before and after."""
+
+import pandas as pd
+import streamlit as st
+
+from dashboard.figures import named_chart
+from dashboard.messages import guarded, md, offer, show_table
+from dashboard.state import Workspace
+from saecore.diagnostics.checks import Check
+from saecore.export import readable
+from saecore.pipeline import remedies
+from saecore.pipeline.comparison import compare
+from saecore.text import listed, p_value
+
+_BADGES = {
+    "ok": ":green-badge[:material/check: OK]",
+    "warning": ":orange-badge[:material/warning: Warning]",
+    "not_applicable": ":gray-badge[Not tested]",
+}
+
+
+def _link(space: Workspace, check: Check) -> str:
+    shown = check.status != "not_applicable" and named_chart(space, check.chart)
+    return f"[{check.title}](#{check.chart})" if shown else check.title
+
+
+def show_checks(space: Workspace, checks: list[Check]) -> None:
+    for check in checks:
+        if check.status == "warning":
+            with st.container(border=True):
+                p = "" if check.p_value is None else f" (p {'= ' * (check.p_value >= 0.001)}{p_value(check.p_value)})"
+                areas = f" Most involved: {listed(check.areas)}." * bool(check.areas and check.name != "influence")
+                st.markdown(f"{_BADGES['warning']} **{_link(space, check)}**{md(f'{p}. {check.message}{areas}')}")
+                with st.container(horizontal=True):
+                    for name in check.areas[:3]:
+                        area = int((space.pipeline.sources.names == name).argmax())
+                        st.button(
+                            md(f"Look at {name}"), key=f"look:{check.name}:{name}", on_click=space.select, args=(area,)
+                        )
+                    found = [
+                        remedy
+                        for remedy in remedies.for_check(space.pipeline, check)
+                        if "closer look" not in remedy.text
+                    ]
+                    offer(space, found, f"remedy:{check.name}", as_trial=True)
+    rows = [
+        {
+            "Check": _link(space, check),
+            "Verdict": _BADGES[check.status],
+            "p-value": md(p_value(check.p_value)),
+            "Finding": md(check.message),
+        }
+        for check in checks
+        if check.status != "warning"
+    ]
+    if rows:
+        st.table(pd.DataFrame(rows), border="horizontal", hide_index=True)
+
+
+def show_trial(space: Workspace) -> None:
+    trial = space.trial
+    if trial is None or trial.after.model != space.analysis.model or trial.after.smoothing != space.analysis.smoothing:
+        return
+    with st.container(border=True), guarded(space, "trial"):
+        st.markdown(f"**You tried: {md(trial.text)}**")
+        comparison = compare({"Before": space.pipeline.for_analysis(trial.before), "After": space.pipeline})
+        show_table(readable.candidates(comparison).drop(columns="Rank by BIC").rename(columns={"Candidate": "Model"}))
+        for note in comparison.notes:
+            st.caption(md(note))
+        with st.container(horizontal=True):
+            st.button("Keep it", type="primary", on_click=lambda: setattr(space, "trial", None))
+            st.button("Undo it", on_click=space.abandon_trial)

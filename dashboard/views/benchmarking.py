@@ -1,0 +1,36 @@
+"""How does each method move the estimates, and at what cost?"""
+
+import streamlit as st
+
+from dashboard.benchmark_settings import show_constraint, show_methods
+from dashboard.figures import show_charts
+from dashboard.messages import answer, guarded, heading, md, show_table, show_warnings
+from dashboard.state import workspace
+from saecore.errors import InputError
+from saecore.export import prose, readable
+from saecore.pipeline.summary import benchmark_notes, benchmark_warnings
+
+space = workspace()
+heading("Benchmarking", "How does each method move the estimates, and at what cost?")
+pipeline = space.fitted()
+try:
+    answer(prose.benchmark_gap(pipeline))
+except InputError:
+    answer("The benchmark needs a change before it can be made.")
+show_methods(space)
+show_constraint(space)
+with guarded(space, "Benchmarking:results"):
+    _ = pipeline.targets
+    if not pipeline.benchmarks:
+        st.info("Switch on a method above to make the estimates add up.", icon=":material/info:")
+        show_table(readable.aggregates(pipeline))
+    else:
+        show_warnings(benchmark_warnings(pipeline))
+        show_charts(space, "benchmark_changes", "benchmark_cost")
+        st.markdown("**Benchmarked MSE over unbenchmarked MSE, and the size of the changes**")
+        show_table(readable.costs(pipeline))
+        for note in benchmark_notes(pipeline):
+            st.caption(md(note))
+        show_charts(space, "benchmark_aggregates", "greg_weights", "map_change")
+        st.markdown("**Aggregates before and after**")
+        show_table(readable.aggregates(pipeline)[:100])

@@ -1,0 +1,158 @@
+"""Which of my candidate models is best?"""
+
+from dataclasses import replace
+
+import streamlit as st
+
+from dashboard import widgets
+from dashboard.figures import download, show_extra
+from dashboard.messages import answer, bullets, guarded, heading, md, show_table
+from dashboard.state import Workspace, workspace
+from saecore.charts import comparisons
+from saecore.charts.parts import Subject
+from saecore.export import readable
+from saecore.export.tables import to_csv
+from saecore.pipeline.columns import covariate_terms
+from saecore.pipeline.comparison import compare, model_label
+from saecore.pipeline.remedies import Remedy
+from saecore.pipeline.search import CAUTION, CRITERIA, DIRECTIONS, search_covariates
+from saecore.text import listed
+
+
+def candidates(space: Workspace) -> None:
+    pipeline, work, current = space.pipeline, space.work, space.current_candidate()
+    pipelines = {name: pipeline.for_analysis(work.candidate(name)) for name in work.candidates}
+    if current is None:
+        pipelines[f"Current: {model_label(space.analysis)}"] = pipeline
+    comparison = compare(pipelines)
+    if len(set(comparison.best.values())) == 1:
+        answer(f"{comparison.best['BIC']} is best by AIC, BIC and cAIC alike.")
+    elif comparison.best:
+        answer(" ".join(["The criteria differ.", *(f"By {title}: {name}." for title, name in comparison.best.items())]))
+    else:
+        answer(
+            "Keep this model as a candidate, then change it to compare the two."
+            if len(pipelines) == 1
+            else "These candidates cannot be ranked by AIC, BIC or cAIC."
+        )
+    if comparison.cards:
+        show_table(readable.candidates(comparison))
+    st.caption(
+        bullets(
+            [
+                "AIC, BIC and cAIC come from a refit by maximum likelihood, and lower is better. Differences under 2 "
+                "mean little.",
+                *comparison.notes,
+            ]
+        )
+    )
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        if current is None:
+            st.text_input(
+                "Name for the current model", key="candidate name", placeholder=model_label(space.analysis), width=380
+            )
+            st.button(
+                "Keep as a candidate",
+                type="primary",
+                on_click=lambda: space.keep_candidate(st.session_state["candidate name"]),
+            )
+        else:
+            st.markdown(md(f"The current model is the candidate {current}."))
+        download("Table as CSV", "candidates.csv", lambda: to_csv(comparison.table))
+    if work.candidates:
+        with st.container(horizontal=True, vertical_alignment="bottom"):
+            name = widgets.remembered(
+                space,
+                st.selectbox,
+                "Candidate",
+                "candidate",
+                next(iter(work.candidates)),
+                options=list(work.candidates),
+                width=380,
+            )
+            st.button(
+                "Make it the current model", on_click=space.adopt_candidate, args=(name,), disabled=name == current
+            )
+            others = {other: analysis for other, analysis in work.candidates.items() if other != name}
+            st.button("Remove it", on_click=space.put, args=(replace(work, candidates=others),))
+    if len(names := list(comparison.cards)) > 1 and pipeline.fitted_if_ready:
+        with st.container(horizontal=True):
+            across = widgets.remembered(
+                space, st.selectbox, "Plot across", "across", names[0], options=names, width=380
+            )
+            up = widgets.remembered(space, st.selectbox, "Plot up", "up", names[-1], options=names, width=380)
+        show_extra(space, [comparisons.two_candidates(Subject(pipeline), comparison, across, up)], selectable=True)
+
+
+def search(space: Workspace) -> None:
+    pipeline = space.fitted()
+    offered = covariate_terms(pipeline, for_search=True)
+    every = list(dict.fromkeys([*offered, *covariate_terms(pipeline), *space.analysis.model.covariates]))
+    placeholder = f"All {len(offered):,} unused columns"
+    chosen = widgets.remembered(
+        space,
+        st.multiselect,
+        "Search among",
+        "search among",
+        [],
+        options=every,
+        placeholder=placeholder,
+        help="Leave out any column that comes from the same survey as the direct estimates.",
+    )
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        direction = widgets.remembered(
+            space,
+            st.selectbox,
+            "Direction",
+            "direction",
+            "forward",
+            options=DIRECTIONS,
+            format_func=str.capitalize,
+            width=180,
+        )
+        criterion = widgets.remembered(
+            space,
+            st.selectbox,
+            "Criterion",
+            "criterion",
+            "bic",
+            options=list(CRITERIA),
+            format_func=CRITERIA.get,
+            width=180,
+        )
+        # A forward or backward search does not depend on the covariates now in the model, so its result outlives them.
+        basis = pipeline if direction == "stepwise" else pipeline.varied({"model.covariates": None})
+        key = basis.fit_key, space.domain, direction, criterion, tuple(chosen)
+        if st.button("Search", type="primary", disabled=not (chosen or offered)):
+            space.choices["search result"] = (
+                key,
+                search_covariates(pipeline, chosen or offered, direction, criterion, space.domain),
+            )
+    found_for, result = space.choices.get("search result", (None, None))
+    if found_for != key:
+        return
+    best = result.path[-1].covariates
+    st.markdown(f"**The search chose {md(listed(best, 30) or 'no covariates')}.**")
+    st.warning(CAUTION, icon=":material/warning:")
+    remedy = Remedy("The covariates that the search chose", {"model.covariates": list(best)})
+    st.button(
+        "Use these covariates",
+        type="primary",
+        on_click=space.try_remedy,
+        args=(remedy,),
+        disabled=best == space.analysis.model.covariates,
+    )
+    show_extra(space, [comparisons.search_path(result)])
+    if result.set_aside:
+        with st.expander(f"{len(result.set_aside):,} set aside"):
+            st.markdown(bullets([f"{term}: {why}" for term, why in result.set_aside.items()]))
+
+
+space = workspace()
+heading("Compare", "Which of my candidate models is best?")
+with guarded(space, "Compare:current"):
+    space.fitted()
+candidates(space)
+if space.pipeline.fitted_if_ready:
+    st.header("Search for covariates", anchor=False)
+    search(space)

@@ -1,0 +1,102 @@
+"""Was my file read correctly, and which areas are usable?"""
+
+import pandas as pd
+import streamlit as st
+
+from dashboard import widgets
+from dashboard.figures import show_charts
+from dashboard.file_cards import show_file
+from dashboard.messages import answer, guarded, heading, md, offer, show_table, show_warnings
+from dashboard.role_pickers import show_roles
+from dashboard.state import Workspace, workspace
+from saecore import demos
+from saecore.export import readable
+from saecore.pipeline import remedies
+from saecore.pipeline.steps import Pipeline
+from saecore.text import counted, listed
+
+
+def uploads(space: Workspace) -> None:
+    key, demo = f"upload:{space.upload_round}", space.work.demo
+    left, right = st.columns([3, 2], gap="medium")
+    left.file_uploader(
+        "Upload your data: CSV, Excel, SAS, Stata, SPSS, R or Parquet",
+        accept_multiple_files=True,
+        key=key,
+        on_change=lambda: space.receive({file.name: file.getvalue() for file in st.session_state[key]}),
+        help="Choose one file or several: direct estimates, covariates, sample records, boundaries, or a saved project "
+        "or analysis file. Add more at any time. A newer version of a file keeps your settings.",
+    )
+    with right:
+        titles = {name: demos.describe(name).title for name in demos.NAMES}
+        options = {"options": list(titles), "format_func": titles.get, "index": None, "placeholder": "Choose a demo"}
+        widgets.bound(
+            st.selectbox,
+            "Or explore a demo",
+            "demo",
+            demo,
+            lambda name: space.open_demo(name) if name else None,
+            **options,
+        )
+        st.caption(
+            md(demos.describe(demo).source)
+            if demo
+            else "Uploads stay in this session's memory, and are never saved to disk."
+        )
+
+
+def matches(pipeline: Pipeline) -> None:
+    sources = pipeline.sources
+    rows = [
+        {
+            "File": match.file,
+            "Matched on": match.key,
+            "Areas matched": f"{match.matched:,}",
+            "Spelt differently": listed([f"{theirs} = {ours}" for theirs, ours in match.respelled], 2) or "None",
+            "Only in this file": listed(match.only_here, 8) or "None",
+            "Not in this file": listed(match.absent, 8) or "None",
+        }
+        for match in (*sources.areas.matches, *([sources.units.match] if sources.units else []))
+    ]
+    if rows:
+        st.markdown("**How the files match**")
+        show_table(pd.DataFrame(rows))
+
+
+def verdict(space: Workspace) -> None:
+    pipeline = space.pipeline
+    prepared = pipeline.prepared
+    inside, synthetic = int(prepared.in_model.sum()), len(prepared.modelled) - int(prepared.in_model.sum())
+    rest = (
+        f", and {synthetic:,} more {'gets a synthetic estimate' if synthetic == 1 else 'get synthetic estimates'}"
+        * bool(synthetic)
+    )
+    answer(f"{inside:,} of {counted(len(prepared.status), 'area')} can enter the model{rest}.")
+    show_warnings(prepared.warnings + (pipeline.shapes.warnings if pipeline.shapes else []))
+    offer(space, remedies.for_totals(pipeline), "totals")
+    if any("percent" in warning for warning in prepared.warnings):
+        offer(space, list(filter(None, [remedies.divide_by_100(pipeline)])), "percent")
+    space.fitted()
+    if not space.analysis.model.covariates:
+        st.page_link("views/model.py", label="Next, choose the model's covariates", icon=":material/arrow_forward:")
+
+
+space = workspace()
+heading("Data", "Was my file read correctly, and which areas are usable?")
+uploads(space)
+with guarded(space, "Data:verdict"):
+    verdict(space)
+is_fitted = space.pipeline.fitted_if_ready is not None
+if is_fitted and space.work.demo:
+    show_charts(space, "estimates", "precision")
+st.header("Columns", anchor=False)
+show_roles(space)
+st.header("Files", anchor=False)
+for file in space.analysis.data.files:
+    show_file(space, file, not is_fitted)
+if is_fitted:
+    matches(space.pipeline)
+    st.header("Areas", anchor=False)
+    show_table(readable.statuses(space.pipeline))
+    if not space.work.demo:
+        show_charts(space, "estimates", "precision")

@@ -1,0 +1,55 @@
+"""Do the model's assumptions hold, and which areas strain them?"""
+
+import streamlit as st
+
+from dashboard import widgets
+from dashboard.figures import named_chart, show_chart, show_charts
+from dashboard.messages import answer, heading, md
+from dashboard.state import workspace
+from dashboard.verdicts import show_checks, show_trial
+from saecore.diagnostics.checks import CHANCE
+from saecore.export import prose
+from saecore.pipeline.columns import columns_of
+from saecore.text import percent
+
+space = workspace()
+heading("Diagnostics", "Do the model's assumptions hold, and which areas strain them?")
+pipeline = space.fitted()
+answer(prose.check_verdict(pipeline, space.domain))
+share = pipeline.fitted.fits[space.domain].figures().get("between_area_share")
+between = "" if share is None else f" Of the variance that the covariates leave, {percent(share)} lies between areas."
+st.caption(md(CHANCE + between))
+show_trial(space)
+show_checks(space, pipeline.checks(space.domain))
+st.caption("Click a point to highlight its area on every chart. Its figures then appear in the sidebar.")
+suite = (
+    "fit",
+    "residuals",
+    "squared_residuals",
+    "qq",
+    "cooks",
+    "unit_cooks",
+    "area_qq",
+    "weights",
+    "bias",
+    "calibration",
+)
+show_charts(space, *suite, "smoothing_residuals", "predictive", "map_residuals")
+
+st.header("Is a covariate missing?", anchor=False)
+columns, of_units = columns_of(pipeline), columns_of(pipeline, units=pipeline.fitted.units is not None)
+among = [*of_units.numeric, *of_units.categorical, *columns.numeric, *columns.categorical]
+left, _ = st.columns(2, gap="medium")
+with left:
+    widgets.column(
+        space,
+        "Plot the residuals against",
+        "figures.residuals_against",
+        columns,
+        among,
+        placeholder="Any column, in the model or not",
+    )
+    if chart := named_chart(space, "residuals_by_column"):
+        show_chart(space, chart)
+    elif space.analysis.figures.residuals_against:
+        st.caption("That column has no values for the data in the model, or too many categories to show.")

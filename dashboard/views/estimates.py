@@ -1,0 +1,88 @@
+"""What did I gain over the direct estimates, and what can I publish?"""
+
+from functools import partial
+
+import numpy as np
+import streamlit as st
+
+from dashboard import widgets
+from dashboard.figures import download, named_chart, show_chart, show_charts
+from dashboard.messages import answer, heading, md, show_table, show_warnings
+from dashboard.state import Workspace, workspace
+from saecore.export import prose, readable
+from saecore.export.tables import to_csv
+from saecore.pipeline import frames, release
+from saecore.pipeline.summary import model_warnings
+from saecore.text import plain
+
+_MOST_ROWS = 50_000
+
+
+def table(space: Workspace) -> None:
+    pipeline = space.pipeline
+    search, _, files = st.columns([2, 1, 2], vertical_alignment="bottom")
+    with search:
+        wanted = widgets.remembered(
+            space, st.text_input, "Search", "search", "", placeholder="An area, a status or a quality flag"
+        )
+    with files, st.container(horizontal=True, horizontal_alignment="right"):
+        download("All columns, as CSV", "estimates.csv", lambda: to_csv(frames.estimates_frame(pipeline)))
+    shown = space.memo.get("overview", space.identity, partial(readable.overview, pipeline), keep=2)
+    if wanted:
+        texts = shown.select_dtypes(exclude="number").astype(str).map(plain)
+        shown = shown[np.any([column.str.contains(plain(wanted), regex=False) for _, column in texts.items()], axis=0)]
+    digits = st.column_config.NumberColumn(format=f"%,.{max(release.release_decimals(pipeline), 0)}f")
+    share = st.column_config.NumberColumn(format="%.1f%%")
+    formats = dict.fromkeys(shown.select_dtypes("number"), digits) | {
+        "Direct CV": share,
+        "RRMSE": share,
+        "Sample": st.column_config.NumberColumn(format="%,.0f"),
+    }
+    st.dataframe(
+        shown[:_MOST_ROWS],
+        hide_index=True,
+        column_config=formats,
+        placeholder="–",
+        key="estimates",
+        alt="The estimates of every area",
+    )
+    more = f" Only the first {_MOST_ROWS:,} rows are shown: search, or download them all." * (len(shown) > _MOST_ROWS)
+    level = space.analysis.uncertainty.level * 100
+    st.caption(
+        md(
+            f"Estimates from {prose.published_name(pipeline)}, with {level:g}% intervals. Click a heading "
+            f"to sort.{more}"
+        )
+    )
+
+
+space = workspace()
+heading("Estimates", "What did I gain over the direct estimates, and what can I publish?")
+pipeline = space.fitted()
+answer(prose.publishable(pipeline))
+st.markdown(md(prose.precision_gain(pipeline)))
+show_warnings([warning for warning in model_warnings(pipeline) if "did not converge" not in warning])
+with st.container(horizontal=True):
+    widgets.number(
+        space,
+        "Publish up to a relative error of (%)",
+        "release.suppress_above",
+        100,
+        min_value=0.001,
+        width=260,
+        help="Less precise estimates are suppressed in the release table.",
+    )
+    widgets.number(space, "Advise caution above (%)", "release.caution_above", 100, min_value=0.001, width=260)
+show_charts(space, "estimates", "precision")
+table(space)
+if (distances := readable.reference(pipeline)) is not None and (chart := named_chart(space, "reference")):
+    st.header(md(f"Against the reference, {space.analysis.data.reference}"), anchor=False)
+    st.caption("The mean absolute relative difference, over the areas in the model.")
+    show_table(distances)
+    show_chart(space, chart)
+if space.analysis.data.boundaries:
+    st.header("Maps", anchor=False)
+    show_warnings(pipeline.shapes.warnings if pipeline.shapes else [])
+    show_charts(space, "map_direct", "map_estimate", "map_rrmse", "map_residuals")
+else:
+    st.caption("For maps, upload a GeoJSON file or a zipped shapefile on the Data page.")

@@ -1,0 +1,167 @@
+"""How do I get this into my report, and repeat it next month?"""
+
+from functools import partial
+
+import streamlit as st
+
+from dashboard import widgets
+from dashboard.figures import FORMATS, chart_downloads, download, named_chart, printed
+from dashboard.messages import answer, guarded, heading, md, show_warnings
+from dashboard.state import Workspace, workspace
+from saecore.charts.catalogue import CHARTS, chart_named
+from saecore.charts.description import Chart
+from saecore.charts.printing import PRESETS, font_warning, sheet_for
+from saecore.export import bundle, prose
+from saecore.pipeline.project import write_project
+from saecore.pipeline.release import release_decimals
+from saecore.text import file_stem
+
+
+def documents(space: Workspace) -> None:
+    pipeline = space.fitted()
+    _ = pipeline.benchmarks
+    answer(f"The final figures come from {prose.published_name(pipeline)}.")
+    left, right = st.columns(2, gap="medium")
+    with left, st.container(border=True, height="stretch"):
+        st.markdown("**Report**")
+        widgets.text(space, "Title", "title", placeholder=f"Small area estimates of {pipeline.prepared.table.quantity}")
+        with st.container(horizontal=True):
+            download("Word", "report.docx", partial(bundle.one_file, pipeline, "report.docx"), type="primary")
+            download("HTML", "report.html", partial(bundle.one_file, pipeline, "report.html"))
+            download("Everything, as a zip", "results.zip", lambda: bundle.zipped(bundle.run_files(pipeline)[0]))
+        st.caption("Findings, methods, checks, figures and estimates. It takes a few seconds to make.")
+    with right, st.container(border=True, height="stretch"):
+        st.markdown("**Tables**")
+        why = "The release table holds only what would be published. Its quality thresholds are on the Estimates page."
+        widgets.number(
+            space,
+            "Decimal places in the release table",
+            "release.decimals",
+            whole=True,
+            min_value=-9,
+            max_value=15,
+            placeholder=str(release_decimals(pipeline)),
+            help=why,
+        )
+        with st.container(horizontal=True):
+            for label, name in (
+                ("Excel", "estimates.xlsx"),
+                ("Release table", "release.csv"),
+                ("Estimates", "estimates.csv"),
+                ("Diagnostics", "diagnostics.csv"),
+            ):
+                download(label, name, partial(bundle.one_file, pipeline, name))
+
+
+def saved_work(space: Workspace) -> None:
+    work, stem = space.work, file_stem(space.analysis.title or next(iter(space.work.files), "").rsplit(".", 1)[0])
+    with st.container(border=True):
+        st.markdown("**Saved work**")
+        with st.container(horizontal=True):
+            mark_saved = {"on_click": lambda: setattr(space, "saved", work)}
+            download(
+                "Save the project",
+                f"{stem}-project.zip",
+                lambda: write_project(work.project()),
+                key="download:project",
+                type="primary",
+                **mark_saved,
+            )
+            download("Settings only", "analysis.toml", lambda: work.analysis.to_toml().encode())
+        st.caption(
+            "**The project file contains your data**, so keep it as safe as the data. Upload it on the Data page to "
+            "carry on, then "
+            "upload next month's file to keep the settings. With the settings beside the data, `saecore run "
+            "analysis.toml --out results` repeats this run."
+        )
+
+
+def figures(space: Workspace) -> None:
+    settings, sheet = space.analysis.figures, sheet_for(space.analysis.figures)
+    charts = {name: chart for name in CHARTS if (chart := named_chart(space, name))}
+    titles = {name: chart.title for name, chart in charts.items()} | {"panel": "Panel of the seven main diagnostics"}
+    left, right = st.columns([2, 3], gap="medium")
+    with left:
+        name = widgets.remembered(
+            space, st.selectbox, "Figure", "figure", "estimates", options=list(charts), format_func=titles.get
+        )
+        chart, original = charts[name], chart_named(space.pipeline.varied({"figures.text": None}), name, space.domain)
+
+        def preset(new: str) -> dict[str, object]:
+            return {"figures.preset": new} | {f"figures.{key}": None for key in ("width", "height", "dpi", "font_size")}
+
+        sizes = {key: f"{each.title}, {each.width:g} × {each.height:g} cm" for key, each in PRESETS.items()}
+        widgets.choice(space, "Size of every figure", "figures.preset", sizes, changes=preset)
+        widgets.toggle(space, "Greyscale", "figures.greyscale")
+        with st.expander("Title and axis labels"):
+            widgets.text(space, "Figure title", f"figures.text.{name}.title", placeholder=original.title)
+            if isinstance(original, Chart) and not original.is_map:
+                widgets.text(space, "Horizontal axis", f"figures.text.{name}.x_label", placeholder=original.x.label)
+                widgets.text(space, "Vertical axis", f"figures.text.{name}.y_label", placeholder=original.y.label)
+        with st.expander("Exact size and font"):
+            widgets.number(
+                space, "Width in cm", "figures.width", min_value=5.0, max_value=60.0, placeholder=f"{sheet.width:g}"
+            )
+            widgets.number(
+                space,
+                "Height in cm",
+                "figures.height",
+                min_value=4.0,
+                max_value=60.0,
+                placeholder=f"{sheet.height:g}",
+                help="A panel takes the height that its rows need.",
+            )
+            widgets.number(
+                space,
+                "Dots per inch",
+                "figures.dpi",
+                whole=True,
+                min_value=50,
+                max_value=1200,
+                step=50,
+                placeholder=str(sheet.dpi),
+            )
+            widgets.number(
+                space,
+                "Font size in points",
+                "figures.font_size",
+                min_value=4.0,
+                max_value=40.0,
+                placeholder=f"{sheet.font_size:g}",
+            )
+        widgets.several(
+            space,
+            "Formats in a zip",
+            "figures.formats",
+            FORMATS,
+            lambda kinds: {"figures.formats": kinds or None},
+            format_func=str.upper,
+        )
+        download("All figures, as a zip", "figures.zip", partial(bundle.figures_zip, space.pipeline))
+    with right:
+        with st.container(horizontal=True):
+            chart_downloads(chart, settings)
+        on_screen = settings.model_copy(update={"dpi": min(sheet.dpi, int(1400 * 2.54 / sheet.width))})
+        preview = space.memo.get(
+            "preview image", (space.identity, space.domain, name), partial(printed, chart, on_screen, "png"), keep=3
+        )
+        st.image(
+            preview,
+            md(f"A preview of what is saved, at {sheet.width:g} cm wide and {sheet.dpi} dots per inch."),
+            alt=chart.title,
+            output_format="PNG",
+        )
+        show_warnings(font_warning([chart]))
+
+
+space = workspace()
+heading("Export", "How do I get this into my report, and repeat it next month?")
+is_ready = False
+with st.container(), guarded(space, "Export:documents"):
+    documents(space)
+    is_ready = True
+if all(file.file in space.work.files for file in space.analysis.data.files):
+    saved_work(space)
+if is_ready:
+    st.header("Figures", anchor=False)
+    figures(space)

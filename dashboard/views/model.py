@@ -1,0 +1,83 @@
+"""What was fitted, and how strong is it?"""
+
+import pandas as pd
+import streamlit as st
+
+from dashboard.figures import named_chart, show_chart, show_charts
+from dashboard.messages import answer, guarded, heading, md, offer, show_table, show_warnings
+from dashboard.model_settings import show_settings
+from dashboard.state import Workspace, workspace
+from saecore.export import prose, readable
+from saecore.models.base import Posterior
+from saecore.pipeline import remedies
+from saecore.pipeline.summary import model_warnings
+
+_MEANINGS = {
+    "R²": "The share of the variation between areas' true values that the covariates explain.",
+    "Area variance": "The variance between areas that the covariates leave unexplained.",
+    "cAIC": "Conditional AIC, which judges the areas' own estimates. Lower is better; rank models on the Compare page.",
+}
+
+
+def convergence(posterior: Posterior, converged: bool) -> None:
+    if (chains := posterior.chains) is None:
+        st.success("The posterior was integrated exactly, so there are no chains to check.", icon=":material/check:")
+    elif converged:
+        worst = (
+            f"R-hat is at most {chains.r_hat.max():.3f}, with at least {chains.effective_size.min():,.0f} "
+            f"effective draws"
+        )
+        st.success(f"The sampler converged: for every quantity {worst}.", icon=":material/check:")
+
+
+def chain_table(posterior: Posterior) -> None:
+    if chains := posterior.chains:
+        count = len(chains.traces)
+        rows = list(zip(chains.names[:count], chains.r_hat, chains.effective_size, strict=False))
+        rows.append(("the worst area", chains.r_hat[count:].max(), chains.effective_size[count:].min()))
+        show_table(
+            pd.DataFrame(
+                [(n, f"{r:.3f}", f"{e:,.0f}") for n, r, e in rows],
+                columns=["Quantity", "R-hat", "Effective sample size"],
+            )
+        )
+
+
+def results(space: Workspace) -> None:
+    pipeline, domain = space.fitted(), space.domain
+    fit, warnings = pipeline.fitted.fits[domain], model_warnings(pipeline)
+    answer(prose.strength(pipeline, domain))
+    if posterior := fit.posterior():
+        convergence(posterior, bool(fit.converged[0]))
+    show_warnings(
+        [warning for warning in warnings if "did not converge" not in warning] + list(pipeline.prepared.choice.warnings)
+    )
+    offers = remedies.for_model(pipeline)
+    if offers and not warnings:
+        st.caption("The data look like proportions. A model for proportions keeps every estimate between 0 and 1.")
+    offer(space, offers, "model")
+    with st.container(horizontal=True, gap="medium"):
+        for name, value in (
+            readable.fit_statistics(pipeline, domain) | {"Run time": f"{pipeline.fitted.seconds:.3f} s"}
+        ).items():
+            st.metric(name, value, width="content", help=_MEANINGS.get(name))
+    for caveat in fit.r_squared_caveats():
+        st.caption(md(caveat))
+    show_table(readable.coefficients(pipeline, domain))
+    if posterior:
+        chain_table(posterior)
+    elif chart := named_chart(space, "fit"):
+        show_chart(space, chart)
+
+
+space = workspace()
+heading("Model", "What was fitted, and how strong is it?")
+left, right = st.columns([2, 3], gap="medium")
+with left:
+    show_settings(space)
+with right, guarded(space, "Model:results"):
+    results(space)
+if (fitted := space.pipeline.fitted_if_ready) and fitted.fits[space.domain].posterior():
+    show_charts(space, "posterior", "coefficients")
+    if traces := named_chart(space, "traces"):
+        show_chart(space, traces, selectable=False)

@@ -1,0 +1,1 @@
+"""Charts, each described once and drawn by Plotly on screen and by Matplotlib in print."""

@@ -1,0 +1,111 @@
+"""Charts of the estimates, their precision, and their distance from a reference."""
+
+import numpy as np
+
+from saecore.benchmarking.methods import METHODS
+from saecore.charts.description import Axis, Chart, Layer, Line, Points, Rule
+from saecore.charts.parts import Subject, UnavailableError, categories, resistant_limits
+from saecore.pipeline import frames, release
+from saecore.text import percent
+
+
+def _filled(*layers: Points) -> list[Layer]:
+    return [layer for layer in layers if len(layer.x)]
+
+
+def estimates(subject: Subject) -> Chart:
+    prepared = subject.pipeline.prepared
+    model, direct = prepared.expand(subject.pipeline.base.estimate[0]), prepared.table.direct
+    layers = _filled(
+        subject.by_area(direct, "Direct estimate", "direct"),
+        subject.by_area(np.where(prepared.in_model, model, np.nan), "Model estimate", "model"),
+        subject.by_area(np.where(prepared.in_model, np.nan, model), "Synthetic only", "synthetic"),
+    )
+    return Chart(
+        "estimates",
+        "Direct and model estimates by sample size",
+        subject.by_size[1],
+        Axis(f"Estimate of {subject.quantity}", limits=resistant_limits(direct, model)),
+        layers,
+        "The model should calm the direct estimates on the left, where samples are small, and agree with them "
+        "on the right.",
+    )
+
+
+def direct_variances(subject: Subject) -> Chart:
+    prepared = subject.pipeline.prepared
+    if prepared.choice.needs.variance == "none":
+        raise UnavailableError("This model takes no sampling variances.")
+    direct, fit = (
+        np.where(prepared.in_model & (prepared.table.variance > 0), prepared.table.variance, np.nan),
+        subject.pipeline.fitted.whole,
+    )
+    used = np.where(
+        prepared.in_model & bool(prepared.choice.smoothing), prepared.expand(fit.sampling_variance[0]), np.nan
+    )
+    layers = _filled(
+        subject.by_area(direct, "Direct variance", "direct"), subject.by_area(used, "Variance used", "model")
+    )
+    reading = (
+        "Variances should fall as samples grow. Wide scatter at small samples is the noise that smoothing removes."
+    )
+    return Chart(
+        "direct_variances",
+        "Sampling variances by sample size",
+        subject.by_size[1],
+        Axis("Variance", log=True),
+        layers,
+        reading,
+    )
+
+
+def precision(subject: Subject) -> Chart:
+    pipeline, threshold = subject.pipeline, subject.pipeline.analysis.release.suppress_above
+    direct, model, inside = frames.direct_cv(pipeline), frames.model_rrmse(pipeline), pipeline.prepared.in_model
+    layers = _filled(
+        subject.by_area(direct, "Direct CV", "direct"),
+        subject.by_area(np.where(inside, model, np.nan), "Model RRMSE", "model"),
+        subject.by_area(np.where(inside, np.nan, model), "RRMSE, synthetic only", "synthetic"),
+    )
+    before, after = release.publishable_direct(pipeline), release.publishable(pipeline, model)
+    return Chart(
+        "precision",
+        f"Precision: {before:,} of {len(model):,} areas pass before modelling, {after:,} after",
+        subject.by_size[1],
+        Axis(
+            "Relative error (CV or RRMSE)",
+            percent=True,
+            limits=resistant_limits(direct, model, including=(0, threshold)),
+        ),
+        [*layers, Rule("y", threshold, f"Publication threshold, {percent(threshold)}")],
+        "Lower is better. Areas under the red line are precise enough to publish.",
+    )
+
+
+def reference(subject: Subject) -> Chart:
+    table = frames.reference_frame(subject.pipeline)
+    if table is None:
+        raise UnavailableError("There is no column of reference values, such as a census.")
+    label = (
+        "Sample size"
+        if subject.pipeline.prepared.table.has_sample_size
+        else "Areas from the largest direct variance to the smallest"
+    )
+    positions, x = categories(list(table["Sample size"]), label)
+    styles = {method.title: name for name, method in METHODS.items()}
+    layers: list[Layer] = []
+    for offset, name in zip(np.linspace(-0.15, 0.15, table.shape[1] - 2), table.columns[2:], strict=True):
+        values, style = table[name].to_numpy(), styles.get(name, name.lower())
+        layers += [
+            Line(positions[:-1] + offset, values[:-1], "", style, 0.6),
+            Points(positions + offset, values, name, style, list(table["Sample size"])),
+        ]
+    return Chart(
+        "reference",
+        "Distance from the reference values",
+        x,
+        Axis("Mean absolute relative difference", percent=True),
+        layers,
+        "Lower is better. This is evidence from outside the model: it should beat the direct estimates in "
+        "small samples.",
+    )

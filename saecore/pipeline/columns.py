@@ -1,0 +1,89 @@
+"""Which columns suit which setting, for pickers and for the covariate search."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from saecore.errors import InputError
+from saecore.models.registry import kind_named
+from saecore.pipeline.steps import Pipeline
+from saecore.settings import PRECISION_ROLES
+from saecore.tables.table import Table
+from saecore.tables.terms import Terms
+
+_NEVER_COVARIATES = (
+    "area",
+    "label",
+    "direct",
+    *PRECISION_ROLES,
+    "successes",
+    "response",
+    "unit",
+    "effective_sample_size",
+)
+_NOT_FOR_SEARCH = ("reference", "sample_size", "weight", "stratum_size", "cluster", "split_by")
+_MOST_LEVELS = 60
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The columns of some tables. `labels` holds the variable labels that the files have."""
+
+    titles: list[str]
+    numeric: list[str]
+    categorical: list[str]
+    labels: dict[str, str]
+
+    def caption(self, title: str) -> str:
+        label = self.labels.get(title)
+        return f"{title} ({label})" if label and label != title else title
+
+
+def _describe(tables: list[Table]) -> Columns:
+    home = {title: table for table in reversed(tables) for title in table.columns}
+    titles = list(dict.fromkeys(title for table in tables for title in table.columns))
+
+    def is_categorical(title: str) -> bool:
+        column = home[title].columns[title]
+        levels = len(column.take(np.arange(min(len(column), 3000))).codes.levels)
+        return (
+            1 < levels <= (min(_MOST_LEVELS, len(column) / 2) if home[title].is_numeric(title) else 0.7 * len(column))
+        )
+
+    labels = {title: home[title].columns[title].label for title in titles}
+    return Columns(titles, [t for t in titles if home[t].is_numeric(t)], list(filter(is_categorical, titles)), labels)
+
+
+def columns_of(pipeline: Pipeline, units: bool = False) -> Columns:
+    """Of the area files or the units file, leaving out any file that cannot be read."""
+    data, tables = pipeline.analysis.data, []
+    for file in filter(None, [data.units] if units else data.areas):
+        try:
+            tables.append(pipeline.library.table(file))
+        except InputError:
+            continue
+    return pipeline.memo.get("columns", tuple(tables), lambda: _describe(tables))
+
+
+def covariate_terms(pipeline: Pipeline, for_search: bool = False) -> list[str]:
+    """Numeric columns as they are, and categorical ones as factors."""
+    data, units = pipeline.analysis.data, kind_named(pipeline.analysis.model.kind).unit_level
+    columns = columns_of(pipeline, units)
+    taken = {getattr(data, role) for role in (*_NEVER_COVARIATES, *_NOT_FOR_SEARCH * for_search)}
+    taken |= {title for file in data.files for title in file.area if len(file.area) == 1}
+    numeric = [title for title in columns.numeric if title not in taken]
+    factors = [
+        f"factor({title})"
+        for title in columns.categorical
+        if title not in taken and not (for_search and title in numeric)
+    ]
+    if units and for_search:
+        return [title for title in numeric if title in columns_of(pipeline).numeric or title in data.means]
+    return numeric + factors
+
+
+def design_columns(pipeline: Pipeline) -> list[str]:
+    """The columns of a unit-level design and its calibration, each of which needs a population mean."""
+    view = pipeline.sources.unit_view([])
+    terms = Terms([*pipeline.analysis.model.covariates, *(pipeline.analysis.benchmark.calibration or ())], view)
+    return terms.expand(slice(None), np.ones(view.length, bool), pipeline.analysis.model.intercept).names

@@ -1,0 +1,1 @@
+"""Studies that compare estimators over many simulated surveys, using the product's own estimators."""

@@ -1,0 +1,101 @@
+"""The model-based studies of Berg and Fuller (2018), sections 4.1 and 4.2."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import expit, logit
+
+from saecore.arrays import Floats, Groups
+from saecore.benchmarking.constraints import Constraints, Survey, mean_weights
+from saecore.models.binomial_logit import BinomialLogit
+from saecore.models.data import AreaData
+from saecore.models.logistic_mean import LogisticMean
+from saecore.simulation.populations import design_of
+from saecore.simulation.trials import INNER_REPLICATES, Estimators, Scenario, Study, Trial
+from saecore.survey.smoothing import binomial_slopes
+
+
+def _to_survey(weights: Floats, groups: Groups) -> Constraints:
+    weights = mean_weights(weights, groups)
+    return Constraints(groups, ("",) * groups.count, weights, Survey(groups, weights))
+
+
+class AdditiveErrors(Scenario):
+    """Table 1's ten groups of four areas. The design effects are those that its variances imply."""
+
+    block = 250
+    mean = np.repeat([0.2, 0.75, 0.5, 0.2, 0.75, 0.75, 0.5, 0.2, 0.75, 0.5], 4)
+    sample_size = np.repeat([16.0, 16, 16, 30, 30, 60, 60, 204, 204, 204], 4)
+    design_effect = np.repeat([1, 1.3, 1.7, 1.3, 1.7, 1.3, 1.7, 1, 1.3, 1.7], 4)
+    area_variance = 0.005
+
+    def __init__(self, name: str, weights: tuple[float, ...]) -> None:
+        self.name, self.in_model, self.area_names = name, np.ones(40, bool), [str(area + 1) for area in range(40)]
+        self.constraints = _to_survey(np.repeat(weights, (12, 8, 8, 12)), Groups(np.arange(40) % 4, 4))
+        self.design = design_of([logit(self.mean)], 40)
+
+    def run(self, rng: np.random.Generator, count: int) -> tuple[Floats, dict[str, Trial]]:
+        size, concentration = self.sample_size, 1 / self.area_variance - 1
+        truth = rng.beta(self.mean * concentration, (1 - self.mean) * concentration, (count, 40))
+        clustering = (size - 1) / np.maximum(self.design_effect - 1, 1e-9) - 1
+        direct = rng.binomial(size.astype(int), rng.beta(truth * clustering, (1 - truth) * clustering)) / size
+        estimated = self.design_effect * direct * (1 - direct) / (size - self.design_effect)
+        slope, spread, _ = binomial_slopes(
+            direct, estimated, size, self.design.matrix, Groups(np.arange(40) // 4, 10), 0.0
+        )
+        data = replace(
+            AreaData.of(self.design, direct, slope * spread), variance_floor=np.zeros((1, 40)), variance_slope=slope
+        )
+        benchmarks = {
+            "raking": ("raking", None),
+            "augmented_bhf": ("augmented", "bhf"),
+            "augmented_equal": ("augmented", "equal"),
+        }
+        return truth, Estimators(benchmarks).apply(LogisticMean(data), count, lambda rows: self.constraints, rng)
+
+
+def additive_study(replicates: int, seed: int = 1) -> Study:
+    weights = (0.01, 0.04, 0.07, 0.25)
+    note = (
+        "Simulated proportions in 40 areas under four constraints. In set 1 the weights grow with the sample size, "
+        "and in set 2 they fall."
+    )
+    scenarios = [AdditiveErrors("set_1", weights), AdditiveErrors("set_2", weights[::-1])]
+    return Study("Berg and Fuller (2018), section 4.1", scenarios, replicates, seed, notes=[note])
+
+
+class Binomial(Scenario):
+    name, block = "binomial", 5
+    sample_size = np.repeat([2.0, 6, 18], 20)
+    intercept, area_variance = -1.2, 0.8
+
+    def __init__(self) -> None:
+        self.in_model, self.area_names = np.ones(60, bool), [str(area + 1) for area in range(60)]
+        self.constraints, self.design = _to_survey(self.sample_size, Groups(np.zeros(60, int), 1)), design_of([], 60)
+
+    def run(self, rng: np.random.Generator, count: int) -> tuple[Floats, dict[str, Trial]]:
+        truth = expit(rng.normal(self.intercept, np.sqrt(self.area_variance), (count, 60)))
+        direct = rng.binomial(self.sample_size.astype(int), truth) / self.sample_size
+        model = BinomialLogit(AreaData.of(self.design, direct, np.ones(60), sample_size=self.sample_size))
+        known = model.fit_at(
+            np.full((count, 1), self.intercept),
+            np.zeros((count, 1, 1)),
+            np.full(count, self.area_variance),
+            np.ones(count, bool),
+            0,
+        )
+        benchmarks: dict[str, tuple[str, str | None]] = {
+            method: (method, None) for method in ("linear_additive", "augmented")
+        }
+        estimators = Estimators(benchmarks, mse_kinds=("corrected", "multiplicative", "inversion"))
+        return truth, {"known_parameters": Trial.of(known.estimate)} | estimators.apply(
+            model, count, lambda rows: self.constraints, rng
+        )
+
+
+def binomial_study(replicates: int, seed: int = 1) -> Study:
+    note = (
+        f"Simulated counts in 60 areas, with {INNER_REPLICATES} bootstrap replicates in each survey. An estimator "
+        "marked multiplicative or inversion is the same estimate with that MSE and a normal interval."
+    )
+    return Study("Berg and Fuller (2018), section 4.2", [Binomial()], replicates, seed, notes=[note])

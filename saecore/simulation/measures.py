@@ -1,0 +1,145 @@
+"""Running sums over replicates, and the measures and Monte Carlo errors that follow from them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from saecore.arrays import Floats, Ints, divide, size_groups
+from saecore.diagnostics.areas import size_label
+from saecore.simulation.trials import Scenario, Trial
+
+BATCHES = 20
+"""Replicates are dealt in turn into this many batches, and errors come from leaving each batch out."""
+_SUMS = ("count", "relative", "relative_squared", "squared", "truth", "mse", "covered", "at_boundary", "tiny_truth")
+
+
+@dataclass(frozen=True)
+class Measure:
+    title: str
+    reading: str
+    is_share: bool = True
+
+
+MEASURES = {
+    "arb": Measure("Average absolute relative bias", "Lower is better. Monte Carlo noise alone keeps it above zero."),
+    "rrmse": Measure("Average RRMSE", "Lower is better."),
+    "rmse_over_mean": Measure("Root MSE over the mean true value", "Lower is better."),
+    "mse_ratio": Measure("Estimated MSE over true MSE", "Below 1 the MSEs are too optimistic.", False),
+    "coverage": Measure("Coverage of the intervals", "Left of the red line, intervals miss too often."),
+    "zero_variance": Measure("Area variance zero", "The share of surveys with the area variance at zero or its floor."),
+}
+_WORDS = {"eblup": "EBLUP", "bhf": "BHF", "pseudo": "You-Rao"}
+
+
+def estimator_title(name: str) -> str:
+    """'pseudo_eblup_ratio' as 'You-Rao EBLUP ratio'."""
+    title = " ".join(_WORDS.get(word, word) for word in name.replace("pseudo_eblup", "pseudo").split("_"))
+    return title[0].upper() + title[1:]
+
+
+def block_sums(truth: Floats, trial: Trial) -> Floats:
+    """(sums, batches, areas), the block's first replicate in batch 0. Failed replicates add nothing."""
+    error = trial.estimate - truth
+    relative, known = divide(error, truth), np.isfinite(error)
+    covered = np.where(
+        np.isnan(trial.lower),
+        np.nan,
+        (trial.lower <= truth + 1e-12 * np.abs(truth)) & (truth - 1e-12 * np.abs(truth) <= trial.upper),
+    )
+    tiny = np.abs(truth) < 0.1 * np.abs(error)
+    terms = (1.0, relative, relative**2, error**2, truth, trial.mse, covered, trial.at_boundary[:, None], tiny)
+    stacked = np.array([np.where(known, term, 0) for term in terms])
+    return np.stack([stacked[:, batch::BATCHES].sum(1) for batch in range(min(BATCHES, len(truth)))], axis=1)
+
+
+def _measures(sums: Floats, areas: Ints) -> dict[str, Floats]:
+    """Each measure over `areas`, for sums of shape (sums, …, areas)."""
+    mean = dict(zip(_SUMS, divide(sums[..., areas], sums[0][..., areas]), strict=True))
+    # An area that is known exactly has no error to judge an MSE against.
+    varies = mean["squared"] > 1e-24 * mean["truth"] ** 2
+    return {
+        "arb": np.abs(mean["relative"]).mean(-1),
+        "rrmse": np.sqrt(mean["relative_squared"]).mean(-1),
+        "rmse_over_mean": divide(np.sqrt(mean["squared"]), np.abs(mean["truth"])).mean(-1),
+        "mse_ratio": divide(np.where(varies, divide(mean["mse"], mean["squared"]), 0).sum(-1), varies.sum(-1)),
+        "coverage": mean["covered"].mean(-1),
+        "zero_variance": mean["at_boundary"].mean(-1),
+        "mse": mean["squared"].mean(-1),
+        "estimated_mse": mean["mse"].mean(-1),
+    }
+
+
+def _row(sums: Floats, areas: Ints, replicates: int) -> dict[str, float]:
+    """The measures, each with its jackknife standard error over the batches."""
+    total, used = sums.sum(1), sums[0][:, areas].any(-1)
+    whole, left_out = _measures(total, areas), _measures(total[:, None] - sums[:, used], areas)
+    succeeded, row = int(total[0, areas].min()), {}
+    for name, value in whole.items():
+        row[name] = float(value)
+        row[f"{name}_se"] = float(np.sqrt((used.sum() - 1) * left_out[name].var())) if used.sum() > 1 else np.nan
+    return row | {"areas": len(areas), "replicates": succeeded, "failed": replicates - succeeded}
+
+
+def _size_classes(scenario: Scenario) -> Iterator[tuple[str, Ints]]:
+    inside, outside = np.flatnonzero(scenario.in_model), np.flatnonzero(~scenario.in_model)
+    if len(outside):
+        yield "Not in the model", outside
+    sizes = scenario.sample_size[inside]
+    if np.isnan(sizes).any():
+        yield "In the model", inside
+        return
+    groups = size_groups(sizes)
+    for group in range(groups.count):
+        yield size_label(sizes[groups.index == group]), inside[groups.index == group]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`overall` is over the areas in the model, where every estimator has a value."""
+
+    overall: pd.DataFrame
+    by_size: pd.DataFrame
+    by_area: pd.DataFrame
+    level: float
+    notes: list[str]
+
+
+def outcome(
+    scenarios: Sequence[Scenario],
+    sums: Sequence[dict[str, Floats]],
+    replicates: Sequence[int],
+    level: float,
+    notes: Sequence[str],
+) -> Outcome:
+    overall, by_size, by_area, notes = [], [], [], list(notes)
+    for scenario, estimators, count in zip(scenarios, sums, replicates, strict=True):
+        if count and not estimators:
+            notes.append(f"Every replicate of the scenario '{scenario.name}' failed.")
+        for estimator, own in estimators.items():
+            names, total = {"scenario": scenario.name, "estimator": estimator}, own.sum(1)
+            overall.append(names | _row(own, np.flatnonzero(scenario.in_model), count))
+            by_size += [
+                names | {"sample_size": label} | _row(own, areas, count)
+                for label, areas in _size_classes(scenario)
+                if total[0, areas].any()
+            ]
+            mean = dict(zip(_SUMS, divide(total, total[0]), strict=True))
+            columns = {
+                "relative_bias": mean["relative"],
+                "rrmse": np.sqrt(mean["relative_squared"]),
+                "mse": mean["squared"],
+                "estimated_mse": mean["mse"],
+                "coverage": mean["covered"],
+            }
+            by_area.append(
+                pd.DataFrame(names | {"area": scenario.area_names, "sample_size": scenario.sample_size} | columns)
+            )
+            if estimator != "direct" and total[_SUMS.index("tiny_truth")].any():
+                notes.append(
+                    "Some simulated true values fell near zero, which inflates relative bias and RRMSE. "
+                    "The root MSE over the mean true value is the steadier measure here."
+                )
+    areas = pd.concat(by_area, ignore_index=True) if by_area else pd.DataFrame()
+    return Outcome(pd.DataFrame(overall), pd.DataFrame(by_size), areas, level, list(dict.fromkeys(notes)))

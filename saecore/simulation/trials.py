@@ -1,0 +1,145 @@
+"""Applies estimators to a block of simulated surveys."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from saecore.arrays import Bools, Floats
+from saecore.benchmarking.bootstrap import Assessed, Assessor, Refits
+from saecore.benchmarking.constraints import Constraints
+from saecore.benchmarking.methods import benchmark
+from saecore.errors import InputError
+from saecore.models.base import Predictions, Predictor, Uncertainty, normal_uncertainty
+
+INNER_REPLICATES = 100
+"""Bootstrap replicates within each simulated survey, where an MSE needs them."""
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One estimator over a block, (replicates, areas). A failed replicate is NaN, and so is what is not estimated."""
+
+    estimate: Floats
+    mse: Floats
+    lower: Floats
+    upper: Floats
+    at_boundary: Floats
+
+    @classmethod
+    def of(cls, estimate: Floats, uncertainty: Uncertainty | None = None, fit: Predictions | None = None) -> "Trial":
+        blank = np.full(estimate.shape, np.nan)
+        parts = (blank,) * 3 if uncertainty is None else (uncertainty.mse, uncertainty.lower, uncertainty.upper)
+        mse, lower, upper = (np.broadcast_to(part, estimate.shape) for part in parts)
+        if fit is None:
+            return cls(estimate, mse, lower, upper, blank[:, 0])
+        return cls(np.where(fit.converged[:, None], estimate, np.nan), mse, lower, upper, 1.0 * fit.at_boundary)
+
+
+class Scenario(ABC):
+    """One way of making surveys. `block` is the number of replicates drawn together from one seed."""
+
+    name: str
+    block: int
+    area_names: Sequence[str]
+    sample_size: Floats
+    in_model: Bools
+
+    @abstractmethod
+    def run(self, rng: np.random.Generator, count: int) -> tuple[Floats, dict[str, Trial]]:
+        """The true values, and each estimator's trial."""
+
+
+@dataclass(frozen=True)
+class Study:
+    title: str
+    scenarios: Sequence[Scenario]
+    replicates: int
+    seed: int = 1
+    level: float = 0.95
+    notes: Sequence[str] = ()
+    inputs: str = ""
+    """A digest of the settings and data behind it, to recognise an interrupted run."""
+
+
+@dataclass(frozen=True)
+class Estimators:
+    """A model and its benchmarks, each named and given as (method, allocation).
+
+    With no `mse_kinds` the MSEs are skipped. Kinds after the first are reported as further estimators,
+    each with the normal interval from its own MSE.
+    """
+
+    benchmarks: dict[str, tuple[str, str | None]] = field(default_factory=dict)
+    name: str = "model"
+    level: float = 0.95
+    mse_kinds: tuple[str, ...] = ("corrected",)
+
+    def needs_single_fits(self, model: Predictor) -> bool:
+        bootstraps = model.bootstraps_estimate or (model.rules.cost == "bootstrap" and bool(self.benchmarks))
+        return model.is_sampled or (bootstraps and bool(self.mse_kinds))
+
+    def apply(
+        self, model: Predictor, count: int, constraints: Callable[[slice], Constraints | None], rng: np.random.Generator
+    ) -> dict[str, Trial]:
+        """All replicates at once where possible. Otherwise, or if one of them breaks the block, one at a time."""
+        seed = int(rng.integers(2**32))
+        if not self.needs_single_fits(model):
+            try:
+                return self._trials(model.fit(), constraints(slice(None)), (seed,))
+            except (InputError, np.linalg.LinAlgError):
+                pass
+        singles: list[dict[str, Trial]] = []
+        for index in range(count):
+            try:
+                singles.append(
+                    self._trials(model.replicate(index).fit(), constraints(slice(index, index + 1)), (seed, index))
+                )
+            except (InputError, np.linalg.LinAlgError):
+                singles.append({})
+        if not (example := next(filter(None, singles), None)):
+            return {}
+        failed = Trial.of(np.full_like(example[self.name].estimate, np.nan))
+        return {name: _stacked([single.get(name, failed) for single in singles]) for name in example}
+
+    def _trials(self, fit: Predictions, constraints: Constraints | None, seed: tuple[int, ...]) -> dict[str, Trial]:
+        direct = np.where(fit.in_model, fit.direct, np.nan)
+        has_variances = fit.model.rules.cost != "bootstrap"
+        trials = {
+            "direct": Trial.of(
+                direct, normal_uncertainty(direct, fit.sampling_variance, self.level, False) if has_variances else None
+            )
+        }
+        if not self.mse_kinds:
+            trials[self.name] = Trial.of(fit.estimate, None, fit)
+            for name, (method, allocation) in self.benchmarks.items():
+                assert constraints is not None
+                trials[name] = Trial.of(benchmark(method, fit, constraints, allocation).estimate, None, fit)
+        refits = Refits(fit, INNER_REPLICATES, seed)
+        for kind in self.mse_kinds:
+            assessor = Assessor(refits, self.level, kind)
+            assessed: dict[str, Assessed] = {self.name: assessor.model()}
+            for name, (method, allocation) in self.benchmarks.items():
+                assert constraints is not None
+                assessed[name] = assessor.benchmark(method, constraints, allocation, assessed[self.name])
+            for name, each in assessed.items():
+                if kind == self.mse_kinds[0]:
+                    trials[name] = Trial.of(each.estimate, each.uncertainty, fit)
+                else:
+                    normal = normal_uncertainty(
+                        each.estimate, each.uncertainty.mse, self.level, fit.model.is_proportion
+                    )
+                    trials[f"{name}_{kind}"] = Trial.of(each.estimate, normal, fit)
+        return trials
+
+
+def _stacked(trials: Sequence[Trial]) -> Trial:
+    return Trial(*(np.concatenate([getattr(trial, name) for trial in trials]) for name in Trial.__dataclass_fields__))
+
+
+def against_truth(constraints: Constraints | None, truth: Floats) -> Callable[[slice], Constraints | None]:
+    """A published target is taken to be right, so in each replicate it is the true aggregate."""
+    if constraints is None or not constraints.is_published:
+        return lambda rows: constraints
+    return lambda rows: replace(constraints, target=constraints.aggregate(truth[rows]))
