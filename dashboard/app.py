@@ -13,9 +13,10 @@ from dashboard import sidebar  # noqa: E402
 from dashboard.messages import guarded, show_notices, show_progress  # noqa: E402
 from dashboard.state import PAGES, workspace  # noqa: E402
 
-st.set_page_config(page_title="saecore", page_icon=str(HERE / "icon.svg"), layout="wide")
+st.set_page_config(page_title="saecore", page_icon=str(HERE / "icon.svg"), layout="wide", initial_sidebar_state=260)
 page = st.navigation([st.Page(f"views/{name.lower()}.py", title=name) for name in PAGES], position="top")
 space = workspace()
+sidebar.show_summary(space)
 with st.container():
     show_progress(space)
     notices = st.container()
@@ -23,5 +24,5 @@ with guarded(space, page.title):
     page.run()
 with notices:
     show_notices(space)
-sidebar.show(space)
+sidebar.show_selection(space)
 space.memo.report("", 1)

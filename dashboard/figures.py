@@ -34,7 +34,7 @@ def printed(chart: Chart | Panel, figures: Figures, kind: str) -> bytes:
 def chart_downloads(chart: Chart | Panel, figures: Figures, **options: Any) -> None:
     for kind in FORMATS:
         download(kind.upper(), f"{chart.name}.{kind}", partial(printed, chart, figures, kind), **options)
-    download("Plotted data", f"{chart.name}.csv", lambda: to_csv(chart.data()), **options)
+    download("Plotted data", f"{chart.name}_data.csv", lambda: to_csv(chart.data()), **options)
 
 
 def named_chart(space: Workspace, name: str) -> Chart | Panel | None:
@@ -63,17 +63,14 @@ def show_chart(space: Workspace, chart: Chart | Panel, selectable: bool = True) 
                 unit = int(identities[point["point_index"]][1])
                 space.select(area, unit if unit >= 0 else None)
 
-    with st.container(horizontal=True, vertical_alignment="center", wrap=False):
-        st.markdown(
-            f'<span id="{chart.name}" style="scroll-margin-top: 6rem"></span>**{md(chart.title)}**',
-            unsafe_allow_html=True,
-            width="stretch",
-        )
-        with st.popover("Download", type="tertiary", key=f"menu:{chart.name}"):
-            chart_downloads(chart, space.analysis.figures, type="tertiary")
+    anchor = f'<span id="{chart.name}" style="scroll-margin-top: 6rem"></span>'
+    st.markdown(f"{anchor}**{md(chart.title)}**", unsafe_allow_html=True)
     action: Any = on_select if selectable else "ignore"
     st.plotly_chart(figure, key=key, on_select=action, selection_mode="points", config=_CONFIG, alt=chart.title)
-    st.caption(md(" ".join([chart.reading, *(chart.all_notes if isinstance(chart, Chart) else ())])))
+    with st.container(horizontal=True, wrap=False):
+        st.caption(md(" ".join([chart.reading, *(chart.all_notes if isinstance(chart, Chart) else ())])), wrap=True)
+        with st.popover("Download", type="tertiary", key=f"menu:{chart.name}"):
+            chart_downloads(chart, space.analysis.figures, type="tertiary")
 
 
 def show_grid(space: Workspace, charts: Sequence[Chart | Panel | None], selectable: bool = True) -> None:

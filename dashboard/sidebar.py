@@ -7,7 +7,6 @@ import streamlit as st
 from dashboard import widgets
 from dashboard.messages import md, show_table
 from dashboard.state import Workspace
-from saecore.benchmarking.methods import METHODS
 from saecore.errors import InputError
 from saecore.pipeline.comparison import model_label, sway_of
 from saecore.pipeline.one_area import area_figures
@@ -17,41 +16,41 @@ from saecore.text import listed, number, percent
 
 _STYLE = """
 <style>
-[data-testid="stMainBlockContainer"] { padding: 3.6rem 2rem 4rem; }
+[data-testid="stMainBlockContainer"] { padding: 3rem 2rem 4rem; }
 [data-testid="stSidebarHeader"] { height: 2rem; margin-bottom: 0; }
+[data-testid="stSidebarContent"] { padding: 0 0.6rem; }
 </style>
 """
 _WARN_BEFORE_LEAVING = "<script>window.onbeforeunload = {}</script>"
 MOST_LISTED = 5000
 
 
-def show(space: Workspace) -> None:
+def show_summary(space: Workspace) -> None:
+    """Drawn before the page, so that it is there while a slow fit runs."""
     analysis = space.analysis
     st.html(_STYLE)
+    lines = {
+        "Data": analysis.title or listed([file.file for file in analysis.data.files]) or "None yet",
+        "Model": model_label(analysis),
+    }
+    text = "\n\n".join(f":gray[{name}]  \n{md(text)}" for name, text in lines.items())
+    st.sidebar.markdown(f"### saecore\n\n{text}", anchors=False)
+    st.sidebar.button(
+        "Undo",
+        icon=":material/undo:",
+        on_click=space.undo,
+        disabled=not space.history,
+        help="Take back the last change.",
+    )
+
+
+def show_selection(space: Workspace) -> None:
     with st.sidebar:
-        lines = {
-            "Data": analysis.title or listed([file.file for file in analysis.data.files]) or "None yet",
-            "Model": model_label(analysis),
-            "Published": f"{METHODS[analysis.benchmark.publish].title} benchmark"
-            if analysis.benchmark.publish
-            else "Model estimates, not benchmarked",
-        }
-        st.markdown(
-            "### saecore\n\n" + "\n\n".join(f":gray[{name}]  \n{md(text)}" for name, text in lines.items()),
-            anchors=False,
-        )
-        st.button(
-            "Undo",
-            icon=":material/undo:",
-            on_click=space.undo,
-            disabled=not space.history,
-            help="Take back the last change.",
-        )
+        handler = "event => event.preventDefault()" if space.has_unsaved_work else "null"
         if space.pipeline.fitted_if_ready:
             _pickers(space, space.pipeline)
             if space.selected is not None:
                 _selected_area(space, space.pipeline, space.selected)
-        handler = "event => event.preventDefault()" if space.has_unsaved_work else "null"
         st.html(_WARN_BEFORE_LEAVING.format(handler), unsafe_allow_javascript=True)
 
 

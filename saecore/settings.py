@@ -177,7 +177,7 @@ class Figures(Section):
 
 class Simulation(Section):
     replicates: int = Field(default=500, ge=2)
-    scenarios: Annotated[tuple[str, ...], BeforeValidator(_as_list)] = ("model",)
+    scenarios: Annotated[tuple[str, ...], BeforeValidator(_as_list)] = ("true_model",)
     population: FileEntry | None = None
 
 

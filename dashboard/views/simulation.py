@@ -20,6 +20,7 @@ from saecore.export.bundle import study_files, zipped
 from saecore.export.tables import to_csv
 from saecore.pipeline.opening import pruned
 from saecore.settings import changed
+from saecore.simulation.measures import LEGEND
 from saecore.simulation.own_analysis import SCENARIOS, study_of, why_not
 from saecore.simulation.presets import PRESETS
 from saecore.simulation.running import Run
@@ -98,7 +99,7 @@ def results(space: Workspace, run: Run) -> None:
     st.caption(
         bullets(
             [
-                "Monte Carlo standard errors are in brackets. Overall figures cover the areas in the model.",
+                LEGEND,
                 *outcome.notes,
             ]
         )

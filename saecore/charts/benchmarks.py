@@ -37,7 +37,7 @@ def aggregates(subject: Subject) -> Chart:
         Axis("Aggregate less target" + ", relative to the target" * relative, percent=relative),
         y,
         layers,
-        "The blue square shows how far the model is from each target. Every method lands on the red line.",
+        "The square shows how far the model is from each target. Every method lands on the dashed line.",
     )
 
 
@@ -67,7 +67,7 @@ def changes(subject: Subject) -> Chart:
 
 def cost(subject: Subject) -> Chart:
     values = {method: frames.cost_ratios(subject.pipeline, method) for method in chosen_methods(subject)}
-    reading = "Above the red line a method costs precision: 1.05 means an MSE 5% larger."
+    reading = "Above the dashed line a method costs precision: 1.05 means an MSE 5% larger."
     y = "Benchmarked MSE over unbenchmarked MSE"
     return _by_method(
         subject, "benchmark_cost", "Cost of benchmarking in MSE", y, values, Rule("y", 1, "No cost"), reading
@@ -88,5 +88,5 @@ def greg_weights(subject: Subject) -> Chart:
         Axis("Calibrated weight"),
         Axis("Units"),
         [Bars((edges[1:] + edges[:-1]) / 2, counts, edges[1] - edges[0], "Units"), Rule("x", 1, "Weight of 1")],
-        "Weights at or below the red line make the augmented and restricted You-Rao estimators unstable.",
+        "Weights at or below the dashed line make the augmented and restricted You-Rao estimators unstable.",
     )

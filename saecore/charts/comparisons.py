@@ -8,7 +8,7 @@ from saecore.charts.palette import SERIES, STYLES
 from saecore.charts.parts import Subject, categories, intervals, resistant_limits
 from saecore.pipeline.comparison import Comparison
 from saecore.pipeline.search import CRITERIA, Search
-from saecore.simulation.measures import MEASURES, Outcome, estimator_title
+from saecore.simulation.measures import MEASURES, OUTSIDE, Outcome, estimator_title
 
 
 def two_candidates(subject: Subject, comparison: Comparison, across: str, up: str) -> Chart:
@@ -20,7 +20,7 @@ def two_candidates(subject: Subject, comparison: Comparison, across: str, up: st
         Axis(across),
         Axis(up),
         [subject.points(x, y, np.arange(len(codes)), "Areas"), Rule("identity", label="Equal estimates")],
-        "Areas far from the red line are those where the choice of model matters.",
+        "Areas far from the dashed line are those where the choice of model matters.",
         subject.notes,
     )
 
@@ -74,7 +74,7 @@ def _measure_chart(table: pd.DataFrame, measure: str, ideal: float | None) -> Ch
 
 def _size_chart(table: pd.DataFrame) -> Chart:
     scenario = table["scenario"].iloc[0]
-    table = table[table["scenario"] == scenario]
+    table = table[(table["scenario"] == scenario) & (table["sample_size"] != OUTSIDE)]
     groups = list(dict.fromkeys(table["sample_size"]))
     positions, x = categories(groups, "Sample size")
     layers: list[Layer] = []
@@ -103,4 +103,4 @@ def simulation_charts(outcome: Outcome) -> list[Chart]:
         for name, ideal in ideals.items()
         if outcome.overall[name].notna().any()
     ]
-    return [*charts, _size_chart(outcome.by_size)] if outcome.by_size["sample_size"].nunique() > 1 else charts
+    return [*charts, _size_chart(outcome.by_size)] if len({*outcome.by_size["sample_size"]} - {OUTSIDE}) > 1 else charts

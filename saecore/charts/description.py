@@ -171,7 +171,7 @@ class Chart:
     @property
     def all_notes(self) -> list[str]:
         beyond = sum(len(self.split_at_limits(layer)[1].x) for layer in self.layers if isinstance(layer, Points))
-        cut = f"{beyond:,} {'point lies' if beyond == 1 else 'points lie'} off the scale, drawn as stars at its edge."
+        cut = "A star marks a point off the scale." if beyond == 1 else f"Stars mark {beyond:,} points off the scale."
         return [*self.notes, *[cut] * bool(beyond)]
 
     def data(self) -> pd.DataFrame:

@@ -70,7 +70,7 @@ def precision(subject: Subject) -> Chart:
     before, after = release.publishable_direct(pipeline), release.publishable(pipeline, model)
     return Chart(
         "precision",
-        f"Precision: {before:,} of {len(model):,} areas pass before modelling, {after:,} after",
+        f"Precision: {before:,} areas pass before modelling, {after:,} after",
         subject.by_size[1],
         Axis(
             "Relative error (CV or RRMSE)",
@@ -78,7 +78,7 @@ def precision(subject: Subject) -> Chart:
             limits=resistant_limits(direct, model, including=(0, threshold)),
         ),
         [*layers, Rule("y", threshold, f"Publication threshold, {percent(threshold)}")],
-        "Lower is better. Areas under the red line are precise enough to publish.",
+        "Lower is better. Areas under the dashed line are precise enough to publish.",
     )
 
 
@@ -104,7 +104,7 @@ def reference(subject: Subject) -> Chart:
         "reference",
         "Distance from the reference values",
         x,
-        Axis("Mean absolute relative difference", percent=True),
+        Axis("Mean absolute relative difference", percent=True, limits=(0, float(table.iloc[:, 2:].max().max()))),
         layers,
         "Lower is better. This is evidence from outside the model: it should beat the direct estimates in "
         "small samples.",

@@ -74,7 +74,7 @@ class Subject:
         """Each area's rank by sample size, or by variance without one, and the axis for it."""
         table = self.pipeline.prepared.table
         if table.has_sample_size:
-            key, label = np.nan_to_num(table.sample_size), "Areas in order of sample size (ticks give the size)"
+            key, label = np.nan_to_num(table.sample_size), "Sample size, with areas evenly spaced"
         else:
             self.note("There are no sample sizes, so areas are ordered by their direct variance.")
             key, label = (

@@ -47,7 +47,7 @@ def coefficients(subject: Subject) -> Chart:
         Axis("Coefficient"),
         y,
         [Rule("x", 0, "Zero"), bars, Points(fit.user_coefficients()[0], positions, "Posterior mean", "model", names)],
-        "An interval clear of the red line means that the term matters.",
+        "An interval clear of the dashed line means that the term matters.",
     )
 
 
@@ -85,5 +85,5 @@ def predictive(subject: Subject) -> Chart:
             Points(posterior.observed_discrepancy, posterior.replicated_discrepancy, "Posterior draws"),
             Rule("identity", label="Equal misfit"),
         ],
-        "About half the points should lie on each side of the red line.",
+        "About half the points should lie on each side of the dashed line.",
     )

@@ -58,7 +58,7 @@ def _points(axes: Any, chart: Chart, layer: Points, colour: str, scale: float) -
     size = (
         scale
         * (5.5 if len(layer.x) <= 30 else 3.6 if len(layer.x) <= 400 else 2)
-        * (0.85 if style.marker in ("square", "diamond") else 1)
+        * {"circle": 1, "square": 0.85, "diamond": 0.9}.get(style.marker, 1.2)
     )
     pen = {
         "color": colour,
@@ -108,7 +108,7 @@ def draw_axes(axes: Any, chart: Chart, greyscale: bool, font_size: float, scale:
         if isinstance(layer, Labels):
             for x, y, name, flipped in zip(layer.x, layer.y, layer.names, layer.flipped, strict=True):
                 place = {
-                    "xytext": (-4 if flipped else 4, 0),
+                    "xytext": (-3 if flipped else 3, 4),
                     "textcoords": "offset points",
                     "ha": "right" if flipped else "left",
                 }

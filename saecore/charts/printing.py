@@ -9,7 +9,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
 
 from saecore.charts import fonts
 from saecore.charts.description import Chart, Labels, Panel, Shapes
@@ -49,7 +52,20 @@ def sheet_for(figures: Figures) -> Sheet:
 def _wrapped(text: str, width: float, font_size: float) -> str:
     """`text` broken into lines that fit `width` centimetres."""
     wide = 1 + sum(ord(character) > 0x2E7F for character in text) / max(len(text), 1)
-    return textwrap.fill(printable(text), max(int(width * _CM * 72 / (0.58 * font_size * wide)), 8))
+    return textwrap.fill(
+        printable(text), max(int(width * _CM * 72 / (0.58 * font_size * wide)), 8), break_on_hyphens=False
+    )
+
+
+def _legend_columns(labels: list[str], width: float, font_size: float) -> int:
+    """The most columns that fit in `width` centimetres, given that a legend fills column by column."""
+    font = FontProperties(size=font_size)
+    lines = [label.split("\n")[0] for label in labels]
+    points = np.array([text_to_path.get_text_width_height_descent(line, font, False)[0] for line in lines])
+    for count in range(len(labels), 1, -1):
+        if sum(column.max() + 3.1 * font_size for column in np.array_split(points, count)) < 0.96 * width * _CM * 72:
+            return count
+    return 1
 
 
 def _draw(figure: Any, chart: Chart, title: str, size: tuple[float, float], font_size: float, greyscale: bool) -> None:
@@ -60,22 +76,10 @@ def _draw(figure: Any, chart: Chart, title: str, size: tuple[float, float], font
         _wrapped(title, width * 0.9, font_size * 1.15), x=0.01, ha="left", fontweight="bold", fontsize=font_size * 1.1
     )
     axes.set_xlabel(_wrapped(chart.x.label, width * 0.85, font_size), fontsize=font_size)
-    axes.set_ylabel(_wrapped(chart.y.label, height * 0.7, font_size), fontsize=font_size)
+    axes.set_ylabel(_wrapped(chart.y.label, 0.85 * height - 0.27 * font_size, font_size), fontsize=font_size)
     notes = _wrapped(" ".join(chart.all_notes), width, font_size * 0.85)
     labels = [_wrapped(handle.get_label(), width * 0.8, font_size * 0.9) for handle in handles]
     if handles or notes:
-        room = width * _CM * 72 / (0.9 * font_size)
-        lengths = [0.55 * len(label) + 3.2 for label in labels]
-        # The most columns that fit, given that a legend fills column by column.
-        fitting = (
-            count
-            for count in range(len(labels), 1, -1)
-            if sum(
-                max(lengths[start : start - (-len(labels) // count)])
-                for start in range(0, len(labels), -(-len(labels) // count))
-            )
-            < room
-        )
         style = {
             "fontsize": font_size * 0.9,
             "title_fontsize": font_size * 0.85,
@@ -87,7 +91,7 @@ def _draw(figure: Any, chart: Chart, title: str, size: tuple[float, float], font
             handles,
             labels,
             loc="outside lower center",
-            ncols=next(fitting, 1),
+            ncols=_legend_columns(labels, width, font_size * 0.9),
             frameon=False,
             title=notes or None,
             **style,

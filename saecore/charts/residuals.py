@@ -58,7 +58,7 @@ def variances(subject: Subject) -> Chart:
         for label, values in (("Smoothed variance", smoothed), ("Direct variance", direct))
     )
     reading = (
-        "Points should scatter evenly about the red line. Where they sit above it, the smoothed variances "
+        "Points should scatter evenly about the dashed line. Where they sit above it, the smoothed variances "
         "are too small."
     )
     return Chart(
@@ -81,7 +81,7 @@ def smoothing_residuals(subject: Subject) -> Chart:
         Axis("Predicted log variance"),
         Axis("Residual log variance", limits=resistant_limits(y, including=(0,))),
         _with_curve(points, Smoother(x, y).curve, Rule("y", 0, "Zero")),
-        "The blue curve should stay level. A bend means that the smoothing model misses a pattern.",
+        "The curve should stay level. A bend means that the smoothing model misses a pattern.",
     )
 
 
@@ -95,7 +95,7 @@ def fit(subject: Subject) -> Chart:
         Axis(f"Predicted {what}"),
         Axis(f"Observed {what}" if is_units else f"Direct estimate of {what}", limits=resistant_limits(y, x)),
         _with_curve(subject.observations(x, y), Smoother(x, y).curve, Rule("identity", label="Equal values")),
-        "The blue curve should follow the red line. Scatter about it includes sampling error, which R² leaves out.",
+        "The curve should follow the dashed line. Scatter about it includes sampling error, which R² leaves out.",
     )
 
 
@@ -118,7 +118,7 @@ def _residual_axis(subject: Subject, prefix: str = "") -> Axis:
 
 
 def residuals(subject: Subject) -> Chart:
-    reading = "The blue curve should stay near zero, within the grey range. A bend suggests a missing term."
+    reading = "The curve should stay near zero, within the grey range. A bend suggests a missing term."
     return _against_predictions(
         subject, "residuals", "Residuals against predictions", _residual_axis(subject), 1, reading
     )
@@ -127,7 +127,7 @@ def residuals(subject: Subject) -> Chart:
 def squared_residuals(subject: Subject) -> Chart:
     squares = subject.diagnosis.patterns.residuals.standardized[0] ** 2
     y = Axis(_residual_axis(subject, "squared").label, limits=resistant_limits(squares, including=(-0.5,)))
-    reading = "The blue curve should stay near 1, within the grey range. A trend means that the spread changes."
+    reading = "The curve should stay near 1, within the grey range. A trend means that the spread changes."
     return _against_predictions(subject, "squared_residuals", "Squared residuals against predictions", y, 2, reading)
 
 
@@ -143,7 +143,7 @@ def _qq(subject: Subject, name: str, title: str, y: Axis, values: Floats, areas:
         units=None if units is None else units[rows],
     )
     band = Band(x, *subject.diagnosis.under_model.envelope(name), "Range under a true model", "envelope")
-    reading = "Points should follow the red line within the grey range. Points far off it at the ends are outliers."
+    reading = "Points should follow the dashed line within the grey range. Points far off it at the ends are outliers."
     return Chart(
         name,
         subject.titled(title),
@@ -257,7 +257,7 @@ def bias(subject: Subject) -> Chart:
         Axis(f"Model estimate of {subject.quantity}"),
         Axis(f"Direct estimate of {subject.quantity}", limits=resistant_limits(x, y)),
         _with_curve(subject.points(x, y, areas, "Areas"), Smoother(x, y).curve, Rule("identity", label="Equal values")),
-        "The curve is somewhat steeper than the red line even under a true model, since the estimates are shrunk.",
+        "The curve is somewhat steeper than the dashed line even under a true model, since the estimates are shrunk.",
     )
 
 
@@ -278,5 +278,5 @@ def calibration(subject: Subject) -> Chart:
             Rule("x", critical),
             Points(gaps.score[tested], positions, "Gap", "model", names),
         ],
-        "A gap beyond the red lines is more than chance. Benchmarking closes it, but look for its cause too.",
+        "A gap beyond the dashed lines is more than chance. Benchmarking closes it, but look for its cause too.",
     )

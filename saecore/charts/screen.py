@@ -159,7 +159,11 @@ def _axis(chart: Chart, which: str) -> dict[str, Any]:
         return {"visible": False} | ({"scaleanchor": "x"} if which == "y" else {})
     extent = chart.extent(which)
     layout = {
-        "title": {"text": escaped(axis.label, 44 if which == "y" else 60), "font": {"size": 13}, "standoff": 8},
+        "title": {
+            "text": escaped(axis.label, 44 if which == "y" else 60),
+            "font": {"size": 13},
+            "standoff": 14 if which == "y" else 8,
+        },
         "range": np.log10(extent).tolist() if axis.log else list(extent),
         "type": "log" if axis.log else "linear",
         "gridcolor": _GRID,
@@ -184,7 +188,7 @@ def to_plotly(chart: Chart | Panel, selected: int | None = None, bare: bool = Fa
     layout: dict[str, Any] = {
         "template": "none",
         "height": 400,
-        "margin": {"l": 10, "r": 15, "t": 10 if bare else 50, "b": 10},
+        "margin": {"l": 62, "r": 15, "t": 10 if bare else 50, "b": 10},
         "hovermode": "closest",
         "legend": {
             "orientation": "h",

@@ -75,7 +75,10 @@ def _describe(summary: dict[str, Any], warnings: list[str], out: Path) -> None:
         p = "" if check["p_value"] is None else f" (p {'= ' * (check['p_value'] >= 0.001)}{p_value(check['p_value'])})"
         areas = f" Areas: {listed(check['areas'])}." * bool(check["areas"])
         tries = f" Try: {'; '.join(text.rstrip('.') for text in check['suggestions'])}." * bool(check["suggestions"])
-        line = f"  {VERDICTS[check['status']]:<10} {title}{TITLES[check['name']]}{p}. {check['message']}{areas}{tries}"
+        line = (
+            f"  {VERDICTS[check['status']]:<10} {title}{TITLES[check['name']]}{p}: "
+            f"{check['message'].removeprefix('Not tested: ')}{areas}{tries}"
+        )
         say(line, "yellow" if check["status"] == "warning" else None)
     if any(check["status"] == "warning" for check in summary["checks"]):
         say(CHANCE)

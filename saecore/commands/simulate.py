@@ -12,6 +12,7 @@ from saecore.export.folders import write_folder
 from saecore.pipeline.project import open_analysis
 from saecore.pipeline.steps import Pipeline
 from saecore.settings import Figures
+from saecore.simulation.measures import LEGEND
 from saecore.simulation.own_analysis import study_of
 from saecore.simulation.presets import PRESETS
 from saecore.simulation.running import Run
@@ -87,6 +88,6 @@ def simulate(source: str, out: Path, replicates: int | None, jobs: int, schedule
     write_folder(out, study_files(outcome, figures), "simulate")
     table = readable.simulated(outcome.overall)
     show_table(table.columns, table.itertuples(index=False))
-    for note in ["Monte Carlo standard errors are in brackets.", *outcome.notes, f"Written to {out}"]:
+    for note in [LEGEND, *outcome.notes, f"Written to {out}"]:
         say(note)
     return run.is_finished

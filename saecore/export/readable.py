@@ -156,7 +156,7 @@ def simulated(table: pd.DataFrame) -> pd.DataFrame:
         if table[name].notna().any():
             write = percent if measure.is_share else "{:.2f}".format
             pairs = zip(table[name], table[f"{name}_se"], strict=True)
-            shown[measure.title] = [
+            shown[measure.heading] = [
                 "–" if np.isnan(value) else f"{write(value)} ({write(error)})" for value, error in pairs
             ]
     return pd.DataFrame(shown | {"Failed": table["failed"]})

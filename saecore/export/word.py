@@ -21,6 +21,7 @@ _STYLES = {
     "bullet": "List Bullet",
 }
 _TEXT_WIDTH = Cm(16)
+_CHARACTERS_ACROSS = 88
 _CELL_STYLE = "Table Text"
 
 
@@ -40,9 +41,11 @@ def _caption(document: Any, noun: str, block: Table | Picture) -> Any:
 def _table(document: Any, block: Table) -> None:
     _caption(document, "Table", block).paragraph_format.keep_with_next = True
     frame, numeric, style = block.frame.astype(str), block.is_numeric, document.styles[_CELL_STYLE].style_id
-    table = document.add_table(0, frame.shape[1], "Light List Accent 1")
+    table = document.add_table(0, frame.shape[1], "Light Shading")
     table.autofit = False
     needs = [min(max(column.str.len().max(), *map(len, str(name).split())), 66) + 4 for name, column in frame.items()]
+    # Where the page is too narrow for all, only the column of longest text gives way, and wraps.
+    needs[needs.index(max(needs))] = max(max(needs) - max(sum(needs) - _CHARACTERS_ACROSS, 0), min(max(needs), 20))
     for column, need in zip(table.columns, needs, strict=True):
         column.width = int(_TEXT_WIDTH * need / sum(needs))
     starts = [

@@ -126,7 +126,11 @@ def summarise(pipeline: Pipeline) -> dict[str, Any]:
 
 
 def benchmark_notes(pipeline: Pipeline) -> list[str]:
-    return [
+    refitted = "augmented" in pipeline.benchmarks and pipeline.fitted.whole.model.rules.augmentation == "refit"
+    own_mse = (
+        "The augmented benchmark's MSE is that of its own refitted model, so a ratio below 1 is no proof of a gain."
+    )
+    return [own_mse] * refitted + [
         f"The {METHODS[method].title.lower()} benchmark reports the unbenchmarked MSE, as its source does, but it "
         f"is not free: "
         "its cost is shown as that of the same estimator written as a linear additive benchmark."

@@ -18,18 +18,30 @@ _SUMS = ("count", "relative", "relative_squared", "squared", "truth", "mse", "co
 @dataclass(frozen=True)
 class Measure:
     title: str
+    heading: str
     reading: str
     is_share: bool = True
 
 
 MEASURES = {
-    "arb": Measure("Average absolute relative bias", "Lower is better. Monte Carlo noise alone keeps it above zero."),
-    "rrmse": Measure("Average RRMSE", "Lower is better."),
-    "rmse_over_mean": Measure("Root MSE over the mean true value", "Lower is better."),
-    "mse_ratio": Measure("Estimated MSE over true MSE", "Below 1 the MSEs are too optimistic.", False),
-    "coverage": Measure("Coverage of the intervals", "Left of the red line, intervals miss too often."),
-    "zero_variance": Measure("Area variance zero", "The share of surveys with the area variance at zero or its floor."),
+    "arb": Measure(
+        "Average absolute relative bias",
+        "Relative bias",
+        "Lower is better. Monte Carlo noise alone keeps it above zero.",
+    ),
+    "rrmse": Measure("Average RRMSE", "RRMSE", "Lower is better."),
+    "rmse_over_mean": Measure("Root MSE over the mean true value", "RMSE / mean", "Lower is better."),
+    "mse_ratio": Measure("Estimated MSE over true MSE", "MSE honesty", "Below 1 the MSEs are too optimistic.", False),
+    "coverage": Measure("Coverage of the intervals", "Coverage", "Left of the dashed line, intervals miss too often."),
+    "zero_variance": Measure(
+        "Area variance zero", "Zero variance", "The share of surveys with the area variance at zero or its floor."
+    ),
 }
+OUTSIDE = "Not in the model"
+LEGEND = (
+    "Figures are averages over the areas in the model, with Monte Carlo standard errors in brackets. "
+    "MSE honesty is the estimated MSE over the true one."
+)
 _WORDS = {"eblup": "EBLUP", "bhf": "BHF", "pseudo": "You-Rao"}
 
 
@@ -84,15 +96,15 @@ def _row(sums: Floats, areas: Ints, replicates: int) -> dict[str, float]:
 
 def _size_classes(scenario: Scenario) -> Iterator[tuple[str, Ints]]:
     inside, outside = np.flatnonzero(scenario.in_model), np.flatnonzero(~scenario.in_model)
-    if len(outside):
-        yield "Not in the model", outside
     sizes = scenario.sample_size[inside]
     if np.isnan(sizes).any():
         yield "In the model", inside
-        return
-    groups = size_groups(sizes)
-    for group in range(groups.count):
-        yield size_label(sizes[groups.index == group]), inside[groups.index == group]
+    else:
+        groups = size_groups(sizes)
+        for group in range(groups.count):
+            yield size_label(sizes[groups.index == group]), inside[groups.index == group]
+    if len(outside):
+        yield OUTSIDE, outside
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,7 @@ class Offer:
 
 
 SCENARIOS = {
-    "model": Offer("The fitted model is true", "Surveys are drawn from the fitted model."),
+    "true_model": Offer("The fitted model is true", "Surveys are drawn from the fitted model."),
     "different_groups": Offer(
         "Groups have different coefficients",
         "The benchmark groups (or three arbitrary groups) get slopes from half to one and a half times the fitted "
@@ -196,7 +196,7 @@ def study_of(pipeline: Pipeline, replicates: int | None = None) -> Study:
     if not pipeline.fitted.whole.converged[0]:
         raise InputError("The fit did not converge, so surveys cannot be drawn from it. Change the model first.")
     notes = []
-    for name in dict.fromkeys(analysis.simulation.scenarios or ["model"]):
+    for name in dict.fromkeys(analysis.simulation.scenarios or ["true_model"]):
         if name not in SCENARIOS:
             raise InputError(
                 f"There is no scenario '{name}'.{suggestion(name, SCENARIOS)} Choose among {quoted(SCENARIOS)}."
