@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 from scipy.special import betainc, expit, gammaln, ndtr, ndtri, xlog1py, xlogy
 
-from saecore.arrays import Bools, Floats, size_groups
+from saecore.arrays import Bools, Floats, divide, size_groups
+from saecore.errors import InputError
 from saecore.models.area_level import AreaFit, AreaModel
 from saecore.models.base import (
     BenchmarkRules,
@@ -73,9 +74,9 @@ class BinomialLogit(AreaModel):
             trial[:, -1] = trial[:, -1].clip(*bounds)
             given = conditional(successes[active], trials, trial[:, :-1] @ design.T, trial[:, -1:])
             new_height = given.log_marginal.sum(-1)
-            # The slack allows for the error of the quadrature, which moves with its nodes.
-            better = new_height >= height[active] - 1e-6 * (1 + len(trials) * trial[:, -1] ** 2 / 10)
-            score, information = _derivatives(given, successes[active], trials, design)
+            # The slack allows for rounding, and for the error of the quadrature, which moves with its nodes.
+            better = new_height >= height[active] - 1e-8 * len(trials) - 1e-13 * np.abs(new_height)
+            score, information = _derivatives(given, trial[:, -1:], design)
             pinned = (trial[:, -1] <= bounds[0]) & (score[:, -1] <= 0)
             score[pinned, -1] = information[pinned, -1, :] = information[pinned, :, -1] = 0
             information[pinned, -1, -1] = 1
@@ -86,19 +87,18 @@ class BinomialLogit(AreaModel):
             moved = active[better]
             point[moved], height[moved], covariance[moved] = trial[better], new_height[better], inverse[better]
             step[active] = np.where(better[:, None], newton / np.maximum(largest / 2, 1)[:, None], step[active] / 2)
-            converged[active] = better & (largest < max(self.options.tolerance, 1e-9))
+            converged[active] = better & (largest < max(self.options.tolerance, 1e-8))
             active = active[~converged[active]]
         return self.fit_at(point[:, :-1], covariance[:, :-1, :-1], point[:, -1] ** 2, converged, iteration)
 
     def fit_at(
         self, coefficients: Floats, covariance: Floats, area_variance: Floats, converged: Bools, iterations: int
     ) -> "BinomialLogitFit":
-        nodes, weights = normal_rule(NODES)
-        linear = coefficients @ self.data.design.matrix.T
-        prior = expit(linear[..., None] + np.sqrt(area_variance)[:, None, None] * nodes)
-        mean = prior @ weights
-        spread = np.maximum((prior * (1 - prior)) @ weights, 1e-300)
-        effects = (prior - mean[..., None]) ** 2 @ weights / area_variance[:, None]
+        linear, none = coefficients @ self.data.design.matrix.T, np.zeros(1)
+        prior = conditional(none, none, linear, np.sqrt(area_variance)[:, None])
+        mean, variance = prior.moments()
+        spread = np.maximum(prior.mean(prior.share * (1 - prior.share)), 1e-300)
+        effects = variance / area_variance[:, None]
         sampling = spread / np.maximum(self.trials, 1)
         shared = (self, coefficients, covariance, area_variance, converged, iterations)
         return BinomialLogitFit(
@@ -111,23 +111,28 @@ class BinomialLogit(AreaModel):
     def description(self) -> str:
         return (
             "The estimates are conditional means under a binomial model with normal area effects on the logit scale "
-            "(Berg and Fuller 2018), fitted by maximum likelihood with adaptive Gauss-Hermite quadrature. "
+            "(Berg and Fuller 2018), fitted by maximum likelihood with adaptive quadrature. "
             "Mean squared errors (MSEs) and intervals come from a parametric bootstrap."
         )
 
 
-def _derivatives(given: Conditional, successes: Floats, trials: Floats, design: Floats) -> tuple[Floats, Floats]:
-    """The score and the observed information in (β, σ), by Louis's identity."""
-    residual = successes[..., None] - trials[:, None] * given.share
-    by_linear, by_deviation = given.mean(residual), given.mean(residual * given.effect)
-    curvature = trials[:, None] * given.share * (1 - given.share) - residual**2
-    linear = given.mean(curvature) + by_linear**2
-    mixed = given.mean(curvature * given.effect) + by_linear * by_deviation
-    information = np.empty((len(successes), design.shape[1] + 1, design.shape[1] + 1))
-    information[:, :-1, :-1] = (design.T * linear[:, None, :]) @ design
-    information[:, -1, :-1] = information[:, :-1, -1] = mixed @ design
-    information[:, -1, -1] = (given.mean(curvature * given.effect**2) + by_deviation**2).sum(-1)
-    return np.column_stack([by_linear @ design, by_deviation.sum(-1)]), information
+def _derivatives(given: Conditional, deviation: Floats, design: Floats) -> tuple[Floats, Floats]:
+    """The score and the observed information in (β, σ), by Louis's identity with logit θ as the missing data.
+
+    That needs only moments of t. With t as the missing data, terms of order n cancel, and a large n leaves noise.
+    """
+    mean = given.mean(given.effect)
+    offset = given.effect - mean[..., None]
+    squares = offset * offset
+    second, third, fourth = given.mean(squares), given.mean(squares * offset), given.mean(squares * squares)
+    mean_square = mean**2 + second
+    variance_of_square = fourth - second**2 + 4 * mean * (third + mean * second)
+    information = np.empty((len(mean), design.shape[1] + 1, design.shape[1] + 1))
+    information[:, :-1, :-1] = (design.T * (1 - second)[:, None, :]) @ design
+    information[:, -1, :-1] = information[:, :-1, -1] = (2 * mean * (1 - second) - third) @ design
+    information[:, -1, -1] = (3 * mean_square - 1 - variance_of_square).sum(-1)
+    score = np.column_stack([mean @ design, (mean_square - 1).sum(-1)])
+    return score / deviation, information / deviation[..., None] ** 2
 
 
 @dataclass(frozen=True)
@@ -169,17 +174,18 @@ class BinomialLogitFit(AreaFit):
             for replicate in replicates:
                 mean, variance = self._given(replicate.fit.model.successes).moments()
                 if sum(block.size for block in pivots) < _KEPT_ERRORS:
-                    pivots.append(np.abs(replicate.estimate - replicate.truth) / np.sqrt(replicate.fit.mse))
+                    pivots.append(divide(np.abs(replicate.estimate - replicate.truth), np.sqrt(replicate.fit.mse)))
                 stacked = np.stack([variance, replicate.fit.mse, (replicate.estimate - mean) ** 2], axis=1)
                 yield np.where(np.isnan(replicate.estimate)[:, None], np.nan, stacked)
 
         original, refitted, estimation = mean_over(terms())[0]
         errors, groups = np.concatenate(pivots), size_groups(self.model.trials)
-        pooled = [np.nanquantile(errors[:, groups.index == group], level) for group in range(groups.count)]
+        members = (errors[~np.isnan(errors) & (groups.index == group)] for group in range(groups.count))
+        pooled = [np.quantile(own, level) if len(own) else np.nan for own in members]
         quantile = groups.spread(np.array(pooled))
         mse = {
-            "corrected": self.mse * original / refitted + estimation,
-            "multiplicative": self.mse**2 / refitted + estimation,
+            "corrected": self.mse * divide(original, refitted, 1) + estimation,
+            "multiplicative": self.mse * divide(self.mse, refitted, 1) + estimation,
             "inversion": self.mse * (quantile / ndtri((1 + level) / 2)) ** 2,
         }[kind]
         margin = quantile * np.sqrt(self.mse)
@@ -243,6 +249,11 @@ def _marginal_cdf(successes: Floats, trials: Floats, linear: Floats, deviation: 
 
 def _build(data: AreaData, options: Options) -> BinomialLogit:
     refuse_separation(data)
+    if not ((data.direct[0] > 0) & (data.direct[0] < 1)).any():
+        raise InputError(
+            "Every count is zero or equal to its sample size, so the variance between areas cannot be estimated. "
+            "Merge areas until some hold both outcomes."
+        )
     return BinomialLogit(data, options)
 
 
