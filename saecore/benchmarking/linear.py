@@ -26,13 +26,15 @@ def ratio(problem: Problem) -> Benchmarked:
         if capped[0].any():
             notes.append(
                 f"it would take {counted(int(capped[0].sum()), 'proportion')} above 1, outside the range; "
-                f"each was held "
-                "at 1 and the others were scaled further. Raking suits this better"
+                "each was held at 1 and the others were scaled further. Raking suits this better"
             )
     else:
-        beyond, group = ~(factor > 0), int((~(factor[0] > 0)).argmax())
+        beyond = ~(factor > 0) & (constraints.groups.sum(covered) > 0)
+        group = int(beyond[0].argmax())
         fault = (
-            f"The target of {number(problem.targets[0, group], 4)}{constraints.where(beyond[0])} cannot be met by a "
+            f"The target of "
+            f"{number(problem.targets[0, group], 4)}{constraints.where(np.arange(beyond.shape[1]) == group)} cannot "
+            f"be met by a "
             f"ratio: the estimates aggregate to {number(constraints.aggregate(estimate)[0, group], 4)}, and the two "
             "must have the same sign. Check the target, or use the linear additive method."
         ) * bool(beyond[0].any())

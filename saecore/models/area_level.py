@@ -87,8 +87,11 @@ class AreaFit(Fit):
     def allocation(self, name: str) -> Floats:
         if name == "total_variance":
             return self.in_model * self.total_variance
+        # At σ² = 0 the shares are the limit of γψ: in proportion to b², and nothing beside another domain's γψ.
+        # A plain b² would compete with that domain's shares in whatever units the data happen to have.
+        limit = 1e-100 * self.effect_variance
         no_effects = self.area_variance[:, None] == 0
-        return self.in_model * np.where(no_effects, self.effect_variance, self.shrinkage * self.sampling_variance)
+        return self.in_model * np.where(no_effects, limit, self.shrinkage * self.sampling_variance)
 
     def gap_variance(self, weights: Floats, groups: Groups) -> Floats:
         """The diagonal of W'(I − Γ)(V − H·Q·H')(I − Γ)W (Berg and Fuller 2018, A1)."""
