@@ -24,6 +24,7 @@ from saecore.models.data import TRUE_MODEL, AreaData, Departure, Options, Progre
 from saecore.models.design import Design
 from saecore.models.linear_area import FayHerriot, FayHerriotFit
 from saecore.regression import gls
+from saecore.text import named
 
 
 def _back(transform: str, values: Floats) -> Floats:
@@ -45,8 +46,8 @@ def transformed(data: AreaData, options: Options) -> "Transformed":
     elif np.isnan(data.effective_sample_size).all():
         variance = data.variance / (4 * reference * (1 - reference))
     else:
-        variance = 1 / (4 * data.effective_sample_size[None])
-        unknown = reference * (1 - reference) / data.effective_sample_size
+        effective = np.where(inside, data.effective_sample_size, 1.0)
+        variance, unknown = 1 / (4 * effective[None]), reference * (1 - reference) / effective
         data = replace(data, variance=np.where(np.isnan(data.variance), unknown, data.variance))
     scaled = replace(data.with_direct(values), variance=np.where(inside, variance, 1.0))
     return Transformed(data, options, FayHerriot(scaled, options))
@@ -119,7 +120,8 @@ class TransformedFit(Fit):
             self.estimate = np.exp(inner.estimate + inner.mse / 2)
         else:
             remaining = (1 - inner.shrinkage) * inner.effect_variance * inner.area_variance[:, None]
-            self.estimate = (1 - np.cos(2 * inner.estimate) * np.exp(-2 * remaining)) / 2
+            # Beyond 0 and π/2 the cosine turns back, so a lower prediction would give a higher proportion.
+            self.estimate = (1 - np.cos(2 * inner.estimate.clip(0, np.pi / 2)) * np.exp(-2 * remaining)) / 2
 
     def _bounded_back(self, values: Floats) -> Floats:
         return _back(self.transform, values if self.transform == "log" else values.clip(0, np.pi / 2))
@@ -169,4 +171,13 @@ class TransformedFit(Fit):
         return self.inner.r_squared_caveats()
 
     def warnings(self) -> list[str]:
-        return self.inner.warnings()
+        angle = self.inner.estimate[0]
+        beyond = self.model.is_proportion & ((angle < 0) | (angle > np.pi / 2))
+        if not beyond.any():
+            return self.inner.warnings()
+        return [
+            f"On the arcsine scale the model predicts beyond a proportion of 0 or 1 for "
+            f"{named('area', self.model.data.names[beyond])}, so the prediction was held at that end and its "
+            "interval is too narrow. The logistic mean model suits proportions so near 0 or 1.",
+            *self.inner.warnings(),
+        ]

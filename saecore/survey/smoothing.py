@@ -73,6 +73,12 @@ def binomial(
     slope, spread, filled = (
         part[0] for part in binomial_slopes(direct[None], variance[None], sample_size, covariates, groups, floor)
     )
+    if not logistic_regression(orthonormal_basis(covariates), direct[None], sample_size)[1][0]:
+        raise InputError(
+            "Binomial smoothing would give some areas no variance: every proportion is zero or one, or the covariates "
+            "separate the outcomes perfectly, as when a factor level holds only zeros. Remove that covariate, "
+            "merge the level with another, or use pooled smoothing."
+        )
     if not (slope > 0).all():
         raise InputError(
             f"Binomial smoothing finds no variance above the floor of {floor:g} in some group of areas. "
