@@ -108,7 +108,10 @@ class Sampled:
         design, draws = self.sampler.design, self.coefficient_draws
         spread = np.einsum("ij,jk,ik->i", design, np.atleast_2d(np.cov(draws.T)), design)
         signal = self.sampler.link.inverse(design @ draws.mean(0)) / np.sqrt(self.likelihood.variance)
-        return bool(not spread.max() < 2.5**2 or np.median(signal) < 1e-2)
+        # A large σ makes z'β uncertain too, but then the areas' own values stay well clear of zero.
+        typical = self.centre + self.unit * np.median(self.draws[:: max(len(self.draws) // 25, 1)], axis=(0, 1))
+        sunk = ~(typical[self._inside] > np.sqrt(self.likelihood.variance))
+        return bool((sunk & ~(spread < 2.5**2)).any() or np.median(signal) < 1e-2)
 
     @property
     def area_variance(self) -> Floats:

@@ -11,6 +11,7 @@ from saecore.errors import InputError
 from saecore.models.area_level import AreaFit, AreaModel
 from saecore.models.base import (
     BenchmarkRules,
+    Chains,
     Criteria,
     Draw,
     Kind,
@@ -24,7 +25,7 @@ from saecore.models.bayes_links import Likelihood, Link
 from saecore.models.data import TRUE_MODEL, AreaData, Departure, Options, Progress, no_progress
 from saecore.models.design import Design
 from saecore.models.linear_area import FayHerriot
-from saecore.text import counted
+from saecore.text import counted, named
 
 _PREDICTIVE_DRAWS = 1000
 
@@ -51,6 +52,8 @@ class HierarchicalBayes(AreaModel):
 
     def sample(self, progress: Progress = no_progress) -> Sampled:
         data, inside = self.data, self.data.in_model
+        if len(data.direct) > 1:
+            raise ValueError("The sampler fits one replicate at a time.")
         freedom = data.sample_size[inside] - 1 if self.options.sampling_variances == "estimated" else None
         likelihood = Likelihood(self.link.of(inside), data.direct[0, inside], data.variance[0, inside], freedom)
         return Sampled(data, self.options, self.link, likelihood, progress)
@@ -146,9 +149,26 @@ class BayesFit(AreaFit):
         return Draw(replace(self.model, data=data), truth)
 
     def warnings(self) -> list[str]:
-        if self.converged[0] or not isinstance(self.source, Sampled):
+        if not isinstance(self.source, Sampled):
             return []
-        chains = self.source.chains
+        return self._tail_warnings() if self.converged[0] else self._convergence_warnings(self.source.chains)
+
+    def _tail_warnings(self) -> list[str]:
+        """R-hat and the effective size work on ranks, so they pass a mean that a few huge draws decide.
+
+        The standard deviation of a normal posterior is a quarter of the width of its 95% interval.
+        """
+        interval = self.uncertainty(0.95)
+        wild = np.sqrt(self.mse[0]) > (interval.upper - interval.lower)[0] / 2
+        if not wild.any():
+            return []
+        return [
+            f"The posterior of {named('area', self.model.data.names[wild])} has so long a tail that a few draws "
+            "decide its mean and variance. Do not use that estimate or its MSE; the interval is sound. "
+            "More areas in the model, or better covariates, would shorten the tail."
+        ]
+
+    def _convergence_warnings(self, chains: Chains) -> list[str]:
         if chains.drifted:
             return [
                 "The sampler did not converge: the chains drift towards zero, because the direct estimates lie too "
@@ -161,10 +181,9 @@ class BayesFit(AreaFit):
         )
         return [
             f"The sampler did not converge within its cap of {chains.iterations:,} iterations: for "
-            f"{chains.names[worst]}, "
-            f"R-hat is {chains.r_hat[worst]:.3f} (it should be below {R_HAT_LIMIT}) and the effective sample size is "
-            f"{chains.effective_size[worst]:,.0f} (it should pass {EFFECTIVE_DRAWS:,}).{cause} Do not use "
-            f"these estimates."
+            f"{chains.names[worst]}, R-hat is {chains.r_hat[worst]:.3f} (it should be below {R_HAT_LIMIT}) and the "
+            f"effective sample size is {chains.effective_size[worst]:,.0f} (it should pass {EFFECTIVE_DRAWS:,})."
+            f"{cause} Do not use these estimates."
         ]
 
 
