@@ -47,15 +47,16 @@ def restricted(problem: Problem) -> Benchmarked:
     scale = constraints.weights
     factor = parts.factor * scale[:, None]
     by_group = groups.sum(factor.swapaxes(1, 2)).swapaxes(1, 2)
-    system = by_group @ by_group.swapaxes(1, 2) + groups.sum(parts.own * scale**2)[..., None] * np.eye(groups.count)
-    size = divide(1.0, np.sqrt(np.einsum("rgg->rg", system)), 0)
-    inverse = np.linalg.pinv(system * size[:, :, None] * size[:, None, :], rcond=1e-13, hermitian=True)
-    estimate = parts.estimate
-    # Further passes remove the rounding error that a near-zero area variance leaves.
-    for _ in range(3):
-        multiplier = size * apply(inverse, size * (problem.targets - constraints.aggregate(estimate)))
-        through_coefficients = apply(parts.factor, apply(by_group.swapaxes(1, 2), multiplier))
-        estimate = estimate + parts.own * scale * groups.spread(multiplier) + through_coefficients
+    own = np.sqrt(groups.sum(parts.own * scale**2))
+    # S'E⁻¹S is this matrix times its transpose, which would be too ill-conditioned near an area variance of zero.
+    root = np.concatenate([by_group, own[..., None] * np.eye(groups.count)], axis=2)
+    size = divide(1.0, np.linalg.norm(root, axis=2), 0)
+    inverse, estimate = np.linalg.pinv(root * size[..., None], rcond=1e-12), parts.estimate
+    # A second pass removes the rounding error that is left.
+    for _ in range(2):
+        step = apply(inverse, size * (problem.targets - constraints.aggregate(estimate)))
+        through_effects = parts.own * scale * groups.spread(divide(step[:, -groups.count :], own, 0))
+        estimate = estimate + through_effects + apply(parts.factor, step[:, : -groups.count])
     beyond = np.abs(constraints.aggregate(estimate) - problem.targets) > 1e3 * problem.slack
     fault = (
         f"The restricted method cannot meet the target{constraints.where(beyond[0])}: with no sample there, or no "

@@ -10,7 +10,7 @@ from scipy.special import chdtrc, ndtr
 
 from saecore.arrays import Floats, Ints, Texts, divide
 from saecore.benchmarking.constraints import Constraints
-from saecore.diagnostics.simulated import UnderModel, squared_gaps, statistics
+from saecore.diagnostics.simulated import UnderModel, comparison, squared_gaps, tails
 from saecore.models.base import Fit, Posterior, Residuals
 from saecore.regression import added_basis, orthonormal_basis
 from saecore.survey.smoothing import Smoothed
@@ -18,9 +18,7 @@ from saecore.text import listed, number, percent
 
 LEVEL = 0.05
 COOKS_LIMIT = 0.5
-CHANCE = (
-    "With this many checks, one warning is often chance: a true model draws at least one about a third of the time."
-)
+CHANCE = "With this many checks, one warning is often chance: a true model draws at least one about three times in ten."
 TITLES = {
     "linearity": "Linearity",
     "spread": "Constant spread",
@@ -196,14 +194,11 @@ def smoothing(smoothed: Smoothed | None, names: Texts) -> Check:
 
 def against_direct(fit: Fit, simulated: UnderModel | None, names: Texts) -> list[Check]:
     """Bias, goodness of fit and coverage. The estimates contain y, so p-values come from the simulated surveys."""
-    observed = {name: float(values[0]) for name, values in statistics(fit).items()}
+    compared = ("bias", "goodness_of_fit", "coverage")
     if simulated is None:
-        return [not_applicable(name, _TOO_SLOW) for name in observed]
-
-    def tail(name: str, sign: int) -> float:
-        draws = simulated.draws[name][~np.isnan(simulated.draws[name])]
-        return (1 + np.sum(sign * draws >= sign * observed[name] - 1e-12)) / (1 + len(draws))
-
+        return [not_applicable(name, _TOO_SLOW) for name in compared]
+    real = comparison(fit)
+    observed = {name: float(real[name][0]) for name in compared}
     gaps = squared_gaps(fit)[0]
     furthest, missed = list(names[_largest(gaps)]), list(names[_largest(gaps, int((gaps >= 1.96**2).sum()))])
     slope, share = number(observed["bias"]), percent(observed["coverage"], 0)
@@ -213,7 +208,7 @@ def against_direct(fit: Fit, simulated: UnderModel | None, names: Texts) -> list
         else verdict(
             "bias",
             observed["bias"],
-            min(2 * min(tail("bias", 1), tail("bias", -1)), 1),
+            min(2 * min(tails("bias", real, simulated.draws)), 1),
             f"The slope of the direct on the model estimates is {slope}, as a true model would give.",
             f"The slope of the direct on the model estimates is {slope}, which a true model would seldom give.",
             furthest,
@@ -221,7 +216,7 @@ def against_direct(fit: Fit, simulated: UnderModel | None, names: Texts) -> list
         verdict(
             "goodness_of_fit",
             observed["goodness_of_fit"],
-            tail("goodness_of_fit", 1),
+            tails("goodness_of_fit", real, simulated.draws)[1],
             "The model estimates are as close to the direct ones as the variances imply.",
             "The model estimates are further from the direct ones than the variances imply.",
             furthest,
@@ -229,7 +224,7 @@ def against_direct(fit: Fit, simulated: UnderModel | None, names: Texts) -> list
         verdict(
             "coverage",
             observed["coverage"],
-            tail("coverage", -1),
+            tails("coverage", real, simulated.draws)[0],
             f"Direct and model intervals agree in {share} of areas, as a true model would give.",
             f"Direct and model intervals agree in only {share} of areas.",
             missed,

@@ -22,16 +22,35 @@ class Curve:
     is_means: bool
 
 
+def _bends(knots: Floats) -> tuple[Floats, Floats]:
+    """The changes of slope between Greville points, which are 0 for a straight line, and the spacing at each."""
+    gaps = np.diff(knots[1:-3] + knots[2:-2] + knots[3:-1]) / 3
+    slopes = np.diff(np.eye(len(gaps) + 1), axis=0) / gaps[:, None]
+    return np.diff(slopes, axis=0), 2 / (1 / gaps[1:] + 1 / gaps[:-1])
+
+
+def _roughness(knots: Floats) -> Floats:
+    """The matrix of ∫f″² for even knots. Uneven ones are each bent on their own scale, so long gaps stay tame."""
+    bends, spacing = _bends(knots)
+    count = len(bends)
+    even_spacing = _bends(np.arange(-3.0, count + 3).clip(0, count - 1))[1]
+    reach = np.r_[0.5, np.ones(count - 2), 0.5]
+    curvature = bends * (spacing / even_spacing / reach)[:, None]
+    # f″ is linear between knots.
+    return curvature.T @ (np.diag(2 * reach / 3) + (np.eye(count, k=1) + np.eye(count, k=-1)) / 6) @ curvature
+
+
 class Smoother:
     """A linear smoother on fixed x, so that simulated responses go through exactly the same curve.
 
-    Knots sit at quantiles and the penalty is on second differences of the coefficients, so ties and outlying x
+    Knots sit at quantiles and the penalty follows their spacing, so ties and outlying x
     cannot make it singular. The penalty is chosen by generalised cross-validation, within 3 to 6 degrees of
     freedom: fewer would hide the curvature that the chart is there to show.
     """
 
     def __init__(self, x: Floats, y: Floats) -> None:
-        self.rows = np.argsort(x, kind="stable")[:: -(-len(x) // _MOST_POINTS)]
+        evenly = np.linspace(0, len(x) - 1, min(len(x), _MOST_POINTS)).round().astype(int)
+        self.rows = np.argsort(x, kind="stable")[evenly]
         x, y = x[self.rows], y[self.rows]
         span = max(np.abs(x).max(), 1e-300)
         distinct, first, index = np.unique(np.round(x / span, 10), return_index=True, return_inverse=True)
@@ -60,14 +79,9 @@ class Smoother:
         self.basis, self.at = (
             BSpline.design_matrix(at.clip(inner[0], inner[-1]), knots, 3).toarray() for at in (x, self.x)
         )
-        # Differences of slopes between the Greville points, so that a straight line is never penalised.
-        greville = (knots[1:-3] + knots[2:-2] + knots[3:-1]) / 3
-        gaps = np.diff(greville)
-        bends = np.diff(np.diff(np.eye(len(greville)), axis=0) / gaps[:, None], axis=0)
-        bends *= (2 / (1 / gaps[1:] + 1 / gaps[:-1]))[:, None]
         gram, moment = self.basis.T @ self.basis, self.basis.T @ (y - y.mean())
-        strengths = len(x) * np.logspace(-5, 3, 41)
-        inverses = np.linalg.pinv(gram + strengths[:, None, None] * (bends.T @ bends), hermitian=True)
+        strengths = len(x) * np.logspace(-7, 3, 51)
+        inverses = np.linalg.pinv(gram + strengths[:, None, None] * _roughness(knots), hermitian=True)
         freedom, coefficients = np.einsum("kij,ji->k", inverses, gram), inverses @ moment
         squares = (
             len(y) * y.var() - 2 * coefficients @ moment + np.einsum("ki,ij,kj->k", coefficients, gram, coefficients)

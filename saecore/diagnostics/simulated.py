@@ -15,6 +15,9 @@ from saecore.models.transformed import TransformedFit
 
 DRAWS = 199
 _QQ_POINTS = 1500
+_FEWEST_ALIKE = 50
+_REMOVED = 0.9
+"""Not all: with equal variances the parameters fix the statistics, and only the regression's misfit would be ranked."""
 
 
 def on_model_scale(fit: Fit) -> Fit:
@@ -36,6 +39,33 @@ def statistics(fit: Fit) -> dict[str, Floats]:
     spread = (centred**2).sum(-1)
     slope = divide((centred * direct).sum(-1), np.where(spread > 1e-20 * (estimate**2).sum(-1), spread, 0))
     return {"bias": slope, "goodness_of_fit": squared.sum(-1), "coverage": (squared < 1.96**2).mean(-1)}
+
+
+def comparison(fit: Fit) -> dict[str, Floats]:
+    """The three statistics, and the figures of the fitted parameters that they depend on most."""
+    scaled, inside = on_model_scale(fit), fit.in_model
+    signal, noise = scaled.synthetic[:, inside].var(-1), scaled.sampling_variance[:, inside].mean(-1)
+    shrinkage = scaled.shrinkage[:, inside].mean(-1)
+    parameters = np.column_stack([np.ones(len(shrinkage)), shrinkage, shrinkage**2, signal / (signal + noise)])
+    return statistics(fit) | {"parameters": parameters, "at_boundary": fit.at_boundary}
+
+
+def tails(name: str, observed: dict[str, Floats], draws: dict[str, Floats]) -> tuple[float, float]:
+    """The shares of surveys, the real one among them, whose statistic is at most and at least the real one's.
+
+    The draws' parameters scatter about the real survey's, so a statistic that follows the parameters would look
+    ordinary whatever the data. It is therefore ranked by what its regression on them leaves, among the surveys
+    whose area variance is on the same side of its boundary. Coverage is a count, and is ranked as it stands.
+    """
+    values, parameters, boundary = (
+        np.concatenate([observed[key], draws[key]]) for key in (name, "parameters", "at_boundary")
+    )
+    used = ~np.isnan(values)
+    if name != "coverage" and (alike := used & (boundary == boundary[0])).sum() >= _FEWEST_ALIKE:
+        fitted = parameters @ np.linalg.lstsq(parameters[alike], values[alike], rcond=1e-8)[0]
+        values, used = values - _REMOVED * fitted, alike
+    slack = 1e-10 * abs(values[0])
+    return float(np.mean(values[used] <= values[0] + slack)), float(np.mean(values[used] >= values[0] - slack))
 
 
 def qq_ranks(count: int) -> Ints:

@@ -17,7 +17,7 @@ from saecore.regression import apply
 if TYPE_CHECKING:
     from saecore.models.nested_error import NestedErrorFit
 
-_LEAST_SHRINKAGE = 1e-9
+_LEAST_SHRINKAGE = 1e-14
 
 
 def not_positive(excess: Floats) -> Bools:

@@ -106,4 +106,6 @@ def with_response(
     y_mean = divide(areas.sum(response if weight is None else weight * response), known.total, 0)
     y = response - areas.spread(y_mean)
     weighted = y if weight is None else weight * y
-    return replace(known, y_mean=y_mean, xy=apply(covariates, weighted), yy=np.einsum("rn,rn->r", weighted, y))
+    # The rounding in a large ȳ leaves area sums that are not quite 0, which x̄ must not be allowed to multiply.
+    xy = apply(covariates, weighted) - apply(known.x_mean.swapaxes(1, 2), areas.sum(weighted))
+    return replace(known, y_mean=y_mean, xy=xy, yy=np.einsum("rn,rn->r", weighted, y))

@@ -81,7 +81,7 @@ class Diagnosis:
             self._comparisons[:] = [
                 simulated.measured(
                     self._refitted(),
-                    lambda fit: simulated.statistics(fit) | ({"gaps": constraints.gap(fit)} if constraints else {}),
+                    lambda fit: simulated.comparison(fit) | ({"gaps": constraints.gap(fit)} if constraints else {}),
                 )
             ]
         return self._comparisons[0]

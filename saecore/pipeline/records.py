@@ -69,6 +69,9 @@ def read_records(
                 view.refuse(
                     getattr(data, role), faulty, fault, f"Give each unit a {role} above zero, or delete its row."
                 )
+    with faults.collect():
+        huge = kept & (np.abs(columns["response"]) > 1e100)
+        view.refuse(data.response, huge, "is too large to use", "Check it, or rescale the data.")
     faults.stop_if_any()
     if not kept.any():
         raise InputError(

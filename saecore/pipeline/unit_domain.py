@@ -11,7 +11,7 @@ from saecore.pipeline.area_table import AreaTable
 from saecore.pipeline.options import Choice
 from saecore.settings import Analysis
 from saecore.tables.terms import Terms
-from saecore.text import number, plain, suggestion
+from saecore.text import counted, number, plain, suggestion
 
 
 def _doubt(means: Floats, sample: Floats, areas: Groups, population: Floats) -> str:
@@ -28,12 +28,19 @@ def _doubt(means: Floats, sample: Floats, areas: Groups, population: Floats) -> 
             f"is typically {number(typical)}, far from the sample's values. It seems to hold population totals in "
             f"place of means"
         )
-    if low - 1e-9 * abs(low) <= typical <= high + 1e-9 * abs(high):
-        return ""
-    return (
-        f"is typically {number(typical)}, outside the sample's range of {number(low)} to {number(high)}. "
-        "It seems to hold other units, or population totals in place of means"
-    )
+    if not low - 1e-9 * abs(low) <= typical <= high + 1e-9 * abs(high):
+        return (
+            f"is typically {number(typical)}, outside the sample's range of {number(low)} to {number(high)}. "
+            "It seems to hold other units, or population totals in place of means"
+        )
+    if (
+        np.nansum(areas.sizes * sampled**2) >= (1 - 1e-12) * (sample @ sample)
+        and len(sample) >= np.count_nonzero(areas.sizes) + 20
+    ):
+        differs = int((np.abs(sampled - means) > 0.01 * (high - low)).sum())
+        if differs and low < high:
+            return f"differs in {counted(differs, 'area')} from the value that all of the area's units share"
+    return ""
 
 
 class PopulationMeans:
@@ -109,6 +116,9 @@ def check_population(analysis: Analysis, table: AreaTable) -> None:
         view.refuse(
             data.size, faulty, "is missing or below the sample's total", "It must hold each area's population total."
         )
+        short = (records.sample_size == table.columns["population"]) & (sampled < 0.99 * total_sizes(analysis, table))
+        remedy = f"Every unit there was sampled, so the two should agree. Check it and '{data.population}'."
+        view.refuse(data.size, short, "is above the sample's total", remedy)
 
 
 def _refuse_unsampled_levels(whole: PopulationMeans, units: Ints, areas: Ints, design: Design, means: Floats) -> None:
