@@ -59,6 +59,7 @@ def read_area_table(analysis: Analysis, sources: Sources, choice: Choice, warnin
     _check_roles(analysis, sources, choice, from_records, faults)
     faults.stop_if_any()
     if from_records:
+        _total_rows(analysis, sources, view, columns, columns["variance"])
         return _from_records(analysis, sources, choice, view, columns)
     direct, size = columns["direct"], columns["sample_size"]
     role = next((role for role in PRECISION_ROLES if getattr(data, role)), None)
@@ -69,19 +70,33 @@ def read_area_table(analysis: Analysis, sources: Sources, choice: Choice, warnin
     if role is None or choice.needs.values == "count":
         variance = divide(direct * (1 - direct), size) if counted else columns["variance"]
     else:
-        variance = _variance(analysis, view, role, columns[role], direct)
-    names = [sources.areas.codes, *[sources.labels] * bool(data.label)]
-    additive = {getattr(data, r): columns[r] for r in ("sample_size", "population", "direct") if getattr(data, r)}
-    totals = plausibility.total_rows(names, additive, direct)
-    warnings += [
-        f"Area '{sources.names[total.position]}' looks like a total of the others ({total.reason}), yet it "
-        f"is treated as "
-        "an area. If it is a total, list it under 'drop'; its estimate can then be the benchmark target."
-        for total in totals
-    ]
+        variance = _variance(analysis, view, role, columns[role], direct, size)
+    totals = _total_rows(analysis, sources, view, columns, variance)
+    totals = [total for total in totals if not np.isnan(direct[total.position])]
     return AreaTable(
         view, columns, direct, variance, size, quantity, bool(role or counted), bool(data.sample_size), None, totals
     )
+
+
+def _total_rows(
+    analysis: Analysis, sources: Sources, view: View, columns: dict[str, Floats], variance: Floats
+) -> list[plausibility.TotalRow]:
+    data, first = analysis.data, view.sources[0]
+    names = [sources.areas.codes, sources.labels]
+    # The word 'Total' may stand in a column of names that the analysis does not use.
+    for title in list(first.table.columns)[:3]:
+        if first.rows is not None and not first.table.is_numeric(title):
+            codes = first.table.columns[title].codes
+            if len(codes.levels) > 0.9 * len(first.table):
+                names.append(codes.take(first.rows).texts)
+    additive = {getattr(data, r): columns[r] for r in ("sample_size", "population", "direct") if getattr(data, r)}
+    totals = plausibility.total_rows(names, additive, variance)
+    view.warnings.extend(
+        f"Area '{sources.names[total.position]}' looks like a total of the others ({total.reason}), yet it is treated "
+        "as an area. If it is a total, list it under 'drop'; its estimate can then be the benchmark target."
+        for total in totals
+    )
+    return totals
 
 
 def _check_roles(analysis: Analysis, sources: Sources, choice: Choice, from_records: bool, faults: Faults) -> None:
@@ -109,7 +124,7 @@ def _check_roles(analysis: Analysis, sources: Sources, choice: Choice, from_reco
             faults.add(f"The model needs the direct estimates' precision. Choose a column for {roles}.")
 
 
-def _variance(analysis: Analysis, view: View, role: str, given: Floats, direct: Floats) -> Floats:
+def _variance(analysis: Analysis, view: View, role: str, given: Floats, direct: Floats, size: Floats) -> Floats:
     data, name = analysis.data, getattr(analysis.data, role)
     already_fraction = view.has_percent_signs(name) or view.title(name) in view.divisors
     divisor = {
@@ -120,7 +135,7 @@ def _variance(analysis: Analysis, view: View, role: str, given: Floats, direct: 
         name, (given > 1e100) | (np.abs(direct) > 1e100), "is too large to use", "Check it, or rescale the data."
     )
     variance = given if role == "variance" else (given / divisor * (direct if role.startswith("cv") else 1)) ** 2
-    doubt = plausibility.precision_doubt(role, view.title(name), given, direct, variance)
+    doubt = plausibility.precision_doubt(role, view.title(name), given, direct, variance, size)
     if data.direct and not role.startswith("cv"):
         direct_divided = view.has_percent_signs(data.direct) or view.title(data.direct) in view.divisors
         if direct_divided != already_fraction and not doubt:

@@ -12,7 +12,8 @@ from saecore.settings import File
 from saecore.tables import joining, matching
 from saecore.tables.boundaries import neighbours, read_boundaries, simplified
 from saecore.tables.files import base_name
-from saecore.text import counted, listed
+from saecore.tables.keys import counts_rows, fitting_widths
+from saecore.text import counted, listed, quoted
 
 
 @dataclass(frozen=True)
@@ -37,16 +38,24 @@ def match_shapes(file: File, library: Library, sources: Sources) -> Shapes:
     name = base_name(file.file)
     boundaries = read_boundaries(name, library.files.read(file.file), file.encoding)
     table, area = boundaries.properties, sources.data.area
-    same_name = [[area]] if area and table.find(area) else []
+    codes = sources.areas.codes
+    named = len(set(sources.names)) == len(codes) and (sources.names != codes).any()
     options = []
-    for known in (
-        sources.areas.codes,
-        *[sources.names] * (bool(sources.data.label) and len(set(sources.names)) == len(sources.names)),
-    ):
-        for key in [list(file.area)] if file.area else same_name + joining.likeliest_keys(table, known, distinct=False):
-            codes = joining.key_codes(table, key) if len(key) > 1 else table.columns[table.require(key[0])].codes
-            found = matching.match(codes.levels, known)
-            options.append((int((found >= 0).sum()), listed(key), np.append(found, -1)[codes.index]))
+    for known in (codes, *[sources.names] * int(named)):
+        keys = [list(file.area)] if file.area else joining.likeliest_keys(table, known, distinct=False)
+        if not file.area and area and (title := table.find(area)):
+            keys = [[title], *(keys if len(keys) == 1 else [])]
+        elif len(keys) > 1:
+            raise InputError(
+                f"The area codes in {name} could be {quoted(map(listed, keys), word='or')}. Set this file's 'area'."
+            )
+        for key in keys:
+            theirs = joining.key_codes(table, key, fitting_widths(table, key, known))
+            found = matching.match(theirs.levels, known)
+            # Row numbers meet small area codes by chance, so they count only if nothing else matches.
+            by_chance = len(key) == 1 and key[0] in table.columns and counts_rows(table, key[0]) and key[0] != area
+            matched = int((found >= 0).sum())
+            options.append((min(matched, 1) if by_chance else matched, listed(key), np.append(found, -1)[theirs.index]))
     matched, key_name, owners = max(options, key=lambda option: option[0], default=(0, "", np.zeros(0, int)))
     if not matched:
         raise InputError(
@@ -61,4 +70,9 @@ def match_shapes(file: File, library: Library, sources: Sources) -> Shapes:
     warnings = [
         f"{name} has no shape for {counted(len(absent), 'area')}, which the maps leave out: {listed(absent, 10)}."
     ]
-    return Shapes(rings[:-1], rings[-1], key_name, warnings * bool(absent))
+    warnings *= bool(absent)
+    if not file.area and key_name != area and key_name in table.columns and counts_rows(table, key_name):
+        warnings.append(
+            f"{name} was matched to the areas on '{key_name}', which may only number its shapes. Check the map."
+        )
+    return Shapes(rings[:-1], rings[-1], key_name, warnings)

@@ -14,6 +14,7 @@ from saecore.pipeline.memo import Memo
 from saecore.settings import Data, File
 from saecore.tables import joining
 from saecore.tables.files import Files, base_name
+from saecore.tables.keys import key_labels
 from saecore.tables.matching import Match
 from saecore.tables.reading import read_table
 from saecore.tables.table import Column, Detected, Table, check_shape
@@ -35,7 +36,9 @@ class Library:
         def read() -> Table:
             return read_table(base_name(file.file), self.files.read(file.file), file, most_rows)
 
-        table = self.memo.get("table", self.identity(file.model_copy(update={"area": ()})), read, keep=8)
+        # A large file refused as areas may yet be read as units.
+        limit = most_rows if len(self.files.read(file.file)) > limits.AREAS else None
+        table = self.memo.get("table", (self.identity(file.model_copy(update={"area": ()})), limit), read, keep=8)
         check_shape(table.name, rows=len(table), most_rows=most_rows)
         return table
 
@@ -66,7 +69,7 @@ def frame_tables(role: str, frames: pd.DataFrame | Sequence[pd.DataFrame], most_
 
 @dataclass(frozen=True, eq=False)
 class Units:
-    """Sample records. `area` is each one's position among the areas, or -1 where that area was dropped."""
+    """Sample records. `area` is each one's position among the areas, or -1 where that area is dropped or blank."""
 
     table: Table
     area: Ints
@@ -110,8 +113,15 @@ class Sources:
         """Each area's label, or '' if it has none."""
         view = self.areas.view
         if self.data.label:
-            return view.codes(self.data.label).texts
-        names = view.sources[0].table.columns.get(self.data.area or "", Column()).value_labels
+            texts = view.codes(self.data.label, as_written=True).texts
+            source, title = view.holders(self.data.label)[0]
+            names = source.table.columns[title].value_labels
+            return np.array([names.get(text, text) for text in texts], object) if names else texts
+        if self.areas.labels is not None:
+            return self.areas.labels
+        table = view.sources[0].table
+        key = table.find(self.data.area) if self.data.area else None
+        names = table.columns[key].value_labels if key else {}
         return np.array([names.get(code, "") for code in self.areas.codes] if names else [""] * view.length, object)
 
     @cached_property
@@ -130,20 +140,26 @@ def load_sources(data: Data, library: Library) -> Sources:
     tables = tuple(table for table, _ in areas + units)
     warnings = [warning for table in tables for warning in table.warnings]
     if not units:
-        joined = joining.join(areas, data.area, data.drop)
+        joined = joining.join(areas, data.area, data.drop, data.label)
         return Sources(data, joined, None, tables, (*warnings, *joined.view.warnings))
     (table, key), area = units[0], data.area or next((key[0] for _, key in areas + units if key), None)
     if area is None:
         raise InputError(f"To place the units of {table.name} in areas, name the column of area codes ('area').")
     if not areas:
         key = key or [area]
-        sampled = Column.of_text(joining.key_codes(table, key).levels)
+        labels = table.columns[table.require(key[0])].value_labels if len(key) == 1 else {}
+        sampled = replace(Column.of_text(joining.key_codes(table, key).levels), value_labels=labels)
         areas = [(Table(f"the areas of {table.name}", {area: sampled}, Detected("derived")), ())]
     elif not areas[0][1] and not areas[0][0].find(area):
         known = joining.key_codes(table, key or [area]).levels
-        areas[0] = (areas[0][0], joining.find_key(areas[0][0], area, known, warnings, distinct=True))
-    joined = joining.join(areas, area, data.drop)
-    key = key or joining.find_key(table, area, joined.codes, warnings, distinct=False)
+        own = joining.same_columns(areas[0][0], key)
+        names_known = key_labels(table, key or [area], known)
+        areas[0] = (areas[0][0], own or joining.find_key(areas[0][0], area, known, warnings, True, names_known))
+    elif not areas[0][1]:
+        areas[0] = (areas[0][0], joining.same_columns(areas[0][0], key))
+    joined = joining.join(areas, area, data.drop, data.label, (table, key))
+    key = key or joining.same_columns(table, areas[0][1])
+    key = key or joining.find_key(table, area, joined.codes, warnings, distinct=False, labels=joined.labels)
     positions, match = joining.place_units(table, key, joined, data.drop)
 
     def names(rows: Ints) -> Sequence[str]:

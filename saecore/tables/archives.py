@@ -12,7 +12,11 @@ from typing import Any
 from saecore import limits
 from saecore.errors import InputError
 
-_STREAMS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+_STREAMS: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"\xfd7zXZ": lzma.open,
+    **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
+}
 _CHUNK = 32 << 20
 
 
@@ -62,7 +66,7 @@ def zip_members(content: bytes) -> list[str]:
     """The files in a zip archive, less those that macOS adds; nothing if `content` is not one."""
     try:
         names = zipfile.ZipFile(io.BytesIO(content)).namelist() if content.startswith(b"PK") else []
-    except (zipfile.BadZipFile, ValueError, NotImplementedError):
+    except (zipfile.BadZipFile, ValueError, NotImplementedError, OverflowError):
         return []
     return [
         n for n in names if not n.endswith("/") and not PurePosixPath(n).name.startswith(".") and "__MACOSX" not in n

@@ -3,6 +3,7 @@
 import io
 import json
 import re
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,10 +13,12 @@ import pandas as pd
 from saecore.arrays import Floats, Ints
 from saecore.errors import InputError
 from saecore.tables import archives
+from saecore.tables.encoding import to_utf8
 from saecore.tables.reading import damage_explained
 from saecore.tables.table import Detected, Table
 
 _MOST_VERTICES = 60_000
+_FARTHEST = 1e12
 
 
 @dataclass(frozen=True)
@@ -38,16 +41,20 @@ def read_boundaries(name: str, content: bytes, encoding: str | None = None) -> B
         raise InputError(f"{name} is only part of a shapefile. Zip it with its .dbf and .shx files, and use the zip.")
     with damage_explained(name, "Export the boundaries again, as GeoJSON or a zipped shapefile."):
         content = archives.decompress(name, content)
-        features = _zipped(name, content, encoding) if content.startswith(b"PK") else _geojson(name, content)
+        features = _zipped(name, content, encoding) if content.startswith(b"PK") else _geojson(name, content, encoding)
         rings = [_rings(feature.get("geometry") or {}) for feature in features]
         records = [{**({"id": f["id"]} if "id" in f else {}), **(f.get("properties") or {})} for f in features]
         if not any(rings):
             raise InputError(f"{name} holds no polygons. Use a file of area boundaries, not points or lines.")
+        if not any(records):
+            raise InputError(f"{name} does not name its shapes. Export it with a property that holds the area codes.")
         return Boundaries(Table.of_frame(name, pd.DataFrame(records), Detected("boundaries")), _flattened(rings))
 
 
-def _geojson(name: str, content: bytes) -> list[dict[str, Any]]:
-    document = json.loads(content)
+def _geojson(name: str, content: bytes, encoding: str | None) -> list[dict[str, Any]]:
+    document = json.loads(to_utf8(name, content, encoding)[0])
+    if isinstance(document, dict) and document.get("type") == "Topology":
+        raise InputError(f"{name} is TopoJSON. Export the boundaries as GeoJSON or a zipped shapefile.")
     if not isinstance(document, dict) or document.get("type") != "FeatureCollection":
         raise InputError(f"{name} is not a GeoJSON FeatureCollection. Export the boundaries as GeoJSON or a shapefile.")
     return list(document["features"])
@@ -61,7 +68,7 @@ def _zipped(name: str, content: bytes, encoding: str | None) -> list[dict[str, A
     if len(layers) != 1:
         raise InputError(f"{name} holds {len(layers)} layers. Zip one shapefile: its .shp, .dbf and .shx files.")
     if layers[0].endswith(".geojson"):
-        return _geojson(name, archive.read(members[layers[0]]))
+        return _geojson(name, archive.read(members[layers[0]]), encoding)
     stem = layers[0].removesuffix("shp")
     parts = {end: archive.read(members[stem + end]) for end in ("shp", "dbf", "shx", "cpg") if stem + end in members}
     if "dbf" not in parts:
@@ -73,16 +80,47 @@ def _zipped(name: str, content: bytes, encoding: str | None) -> list[dict[str, A
         return [
             {
                 "properties": item.record.as_dict(),
-                "geometry": item.shape.__geo_interface__ if item.shape.points else None,
+                "geometry": _shape_geometry(item.shape),
             }
             for item in shapefile.Reader(**streams, encoding=code).iterShapeRecords()
             if item.record is not None and item.shape is not None
         ]
 
     try:
-        return read(encoding or declared or "utf-8")
+        # The library warns of harmless quirks, such as padded text or a wrong length in a header.
+        with warnings.catch_warnings(action="ignore"):
+            return read(encoding or declared or "utf-8")
     except (UnicodeError, LookupError, shapefile.ShapefileException):
-        return read(encoding or "windows-1252")
+        with warnings.catch_warnings(action="ignore"):
+            return read(encoding or "windows-1252")
+
+
+def _shape_geometry(shape: Any) -> dict[str, Any] | None:
+    """A shapefile marks holes by their winding alone, which many programs get wrong, so nesting decides instead."""
+    if "POLYGON" not in shape.shapeTypeName or not shape.points:
+        return None
+    points = np.array([point[:2] for point in shape.points], float)
+    if not (np.abs(points) < _FARTHEST).all():
+        raise ValueError("a coordinate is not a number")
+    rings = [ring for ring in np.split(points, list(shape.parts)[1:]) if len(ring) >= 3]
+    rings.sort(key=lambda ring: -abs(signed_area(ring)))
+    low, high = (np.array([end(ring, axis=0) for ring in rings]) for end in (np.min, np.max))
+    polygons: list[list[Floats]] = []
+    for position, ring in enumerate(rings):
+        around = np.flatnonzero(((low[:position] <= low[position]) & (high[:position] >= high[position])).all(1))
+        # Three edges vote, since a hole may touch its outline.
+        probes = (ring[:3] + np.roll(ring, -1, axis=0)[:3]) / 2
+        if sum(sum(_contains(rings[other], probe) for probe in probes) > 1 for other in around) % 2:
+            polygons[-1].append(ring)
+        else:
+            polygons.append([ring])
+    return {"type": "MultiPolygon", "coordinates": polygons}
+
+
+def _contains(ring: Floats, point: Floats) -> bool:
+    (x, y), (next_x, next_y) = (ring - point).T, (np.roll(ring, -1, axis=0) - point).T
+    crossing = (y > 0) != (next_y > 0)
+    return bool(np.count_nonzero(crossing & ((x * next_y > next_x * y) == (next_y > y))) % 2)
 
 
 def _rings(geometry: dict[str, Any]) -> list[Floats]:
@@ -94,7 +132,7 @@ def _rings(geometry: dict[str, Any]) -> list[Floats]:
         for position, points in enumerate(polygon or []):
             if len(points) >= 3:
                 ring = np.array([point[:2] for point in [*points, points[0]]], float)
-                if not np.isfinite(ring).all():
+                if not (np.abs(ring) < _FARTHEST).all():
                     raise ValueError("a coordinate is not a number")
                 rings.append(ring if (signed_area(ring) > 0) == (position == 0) else ring[::-1])
     return rings

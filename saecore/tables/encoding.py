@@ -1,6 +1,7 @@
 """Bytes of a text file to UTF-8."""
 
 import codecs
+import re
 
 from saecore.errors import InputError
 
@@ -14,15 +15,18 @@ _MARKS = (
 
 
 def to_utf8(name: str, content: bytes, encoding: str | None) -> tuple[bytes, str, list[str]]:
-    """The content in UTF-8 with no byte-order mark, the encoding that it was in, and any warning."""
+    """The content in UTF-8 with no byte-order marks or zero-width spaces, its former encoding, and any warning."""
     warnings: list[str] = []
     if encoding is None:
         if content.isascii() and b"\0" not in content:
             return content, "utf-8", warnings
+        if mixed := _mixed(content):
+            warnings.append(f"{name} mixes UTF-8 with Windows-1252 text, and each was read as such. Check the names.")
+            return mixed, "utf-8", warnings
         encoding = _detect(name, content, warnings)
     try:
         text = content.decode(encoding)
-        utf8 = text.lstrip("\ufeff").encode()
+        utf8 = text.replace("\ufeff", "").replace("\u200b", "").encode()
     except LookupError:
         raise InputError(f"{name}: '{encoding}' is not an encoding. Try utf-8, utf-16 or windows-1252.") from None
     except ValueError:
@@ -33,6 +37,20 @@ def to_utf8(name: str, content: bytes, encoding: str | None) -> tuple[bytes, str
     if b"\0" in utf8:
         raise InputError(f"{name} is not a table in a format that saecore reads. Save it as CSV or Excel.")
     return utf8, encoding, warnings
+
+
+def _mixed(content: bytes) -> bytes | None:
+    """UTF-8 with a few rows pasted in from a Windows file, as UTF-8 throughout. None for any other content."""
+    if b"\0" in content:
+        return None
+    text = content.decode("utf-8-sig", "surrogateescape")
+    stray = re.compile("[\udc80-\udcff]")
+    if not stray.search(text):
+        return None
+    count = len(text) - len(text.encode("utf-8", "ignore").decode())
+    if len(text) - len(text.encode("ascii", "ignore")) < 2 * count:
+        return None
+    return stray.sub(lambda found: bytes([ord(found[0]) - 0xDC00]).decode("cp1252", "replace"), text).encode()
 
 
 def _detect(name: str, content: bytes, warnings: list[str]) -> str:
@@ -52,6 +70,9 @@ def _detect(name: str, content: bytes, warnings: list[str]) -> str:
     lines = b"\n".join([line for line in content[:2_000_000].splitlines() if not line.isascii()][:500])
     high = bytes(byte > 127 for byte in lines)
     if 6 * high.count(b"\1\1\1") < sum(high) + 1 and not set(lines) & {0x81, 0x8D, 0x8F, 0x90, 0x9D}:
+        # Accents from DOS and old Macs, and the halves of Asian characters, fall on rare signs.
+        if set(lines.decode("cp1252")) & set("‚ƒ„ˆ‰‹˜›¤¦¨¯¸Ž"):
+            warnings.append(f"{name} was read as windows-1252. If names look wrong, set its encoding.")
         return "windows-1252"
     from charset_normalizer import from_bytes
 

@@ -1,4 +1,4 @@
-"""Finds the table within a grid of cells: its header, and the titles, blank rows and footnotes around it."""
+"""Makes a table of the cells below a header, less the blank rows and the footnotes."""
 
 import re
 from collections.abc import Sequence
@@ -6,132 +6,109 @@ from dataclasses import replace
 
 import numpy as np
 
-from saecore.arrays import Bools
+from saecore.arrays import Bools, Ints
 from saecore.errors import InputError
-from saecore.tables import numbers
+from saecore.tables.headers import LOOKAHEAD, Header
+from saecore.tables.numbers import is_missing_mark, is_number
 from saecore.tables.table import Column, Detected, Table
 from saecore.text import counted, listed, plain
 
-LOOKAHEAD = 200
-"""Rows inspected at the top for the header, and at the bottom for footnotes."""
-
+_NOTE_WORDS = (
+    r"(data )?sources?|notes?|footnotes?|fuentes?|notas?|remarques?|quelle|kalla|legende?|symbols?|symbol legend|"
+    r"special values?|available flags|how to cite|generated|exported|extracted|last update\w*|end of \w+"
+)
 _NOTE = re.compile(
-    r"(sources?|notes?|footnotes?|fuentes?|notas?|remarques?|quelle|kalla|legend|symbols?|how to cite|generated|"
-    r"exported|extracted|last update\w*|end of)\b|[*†#©]|[(\[]\w{1,2}[)\]]|\w{1,2}\) |\.{2,3} "
+    rf"({_NOTE_WORDS})( ?\w{{0,3}} ?:|$| \S+ \S+ \S)|[*†#©]|[(\[]?\w{{1,2}}[)\]] \S+ \S|\.{{2,3}} |https?:"
 )
 
 
-def _is_value(cell: str) -> bool:
-    return bool(numbers.decimal_marks(cell))
+def opens_note(cell: str) -> bool:
+    """Whether a row's first cell announces a footnote."""
+    return bool(_NOTE.match(plain(cell))) or (len(cell) > 1 and cell.endswith(":"))
 
 
-def find_header(rows: Sequence[Sequence[str]]) -> int | None:
-    """The position of the header among a grid's first rows: the first row about as wide as the table."""
-    widths = [sum(map(bool, row)) for row in rows]
-    with_values = sorted(w for w, row in zip(widths, rows, strict=True) if w > 1 and any(map(_is_value, row)))
-    candidates = with_values or sorted(w for w in widths if w > 1)
-    if not candidates:
-        return next((position for position, width in enumerate(widths) if width), None)
-    # R leaves the header of its row names blank, so a header may be one cell short.
-    needed = max(candidates[len(candidates) // 2] - 1, 2)
-    header = next(position for position, width in enumerate(widths) if width >= needed)
-    chosen = header
-    for position in range(header + 1, len(rows)):
-        if widths[position] >= needed and any(map(_is_value, rows[position])) and widths[chosen] >= needed + 1:
-            break
-        if widths[position] > widths[chosen] and not _mostly_values(rows[position]):
-            chosen = position
-        elif widths[position] >= needed and any(map(_is_value, rows[position])):
-            break
-    return chosen
+def is_sentence(cell: str) -> bool:
+    words = cell.split()
+    return len(words) > 5 or ": " in cell or (len(words) > 2 and bool(re.search(r" ([a-zà-ÿ]{3,}|\d+)\.$", cell)))
 
 
-def _mostly_values(row: Sequence[str]) -> bool:
-    """Whether a row looks like data. Years do not count, since they often head columns."""
-    return any(
-        (_is_value(cell) and not re.fullmatch(r"(19|20)\d\d", cell)) or numbers.is_missing_mark(cell)
-        for cell in row
-        if cell and cell.casefold() not in ("x", "f")
-    )
+def holds_values(cells: Sequence[str], width: int) -> bool:
+    """Whether the filled cells of a row are those of an area, with values after its name."""
+    values = sum(is_number(cell) or is_missing_mark(cell) for cell in cells[1:])
+    if not values:
+        return False
+    return not opens_note(cells[0]) or (2 * values >= width and ":" not in cells[0])
 
 
 def _filled(column: Column) -> Bools:
     filled = np.zeros(len(column), bool)
     if column.text is not None:
-        filled |= column.text.is_valid().to_numpy(zero_copy_only=False)
+        filled |= column.text.is_valid().to_numpy(zero_copy_only=False) if column.text.null_count else True
     if column.values is not None:
         filled |= ~np.isnan(column.values)
     return filled
 
 
-def is_note(cells: Sequence[str], width: int, after_gap: bool) -> bool:
-    """Whether a row below the data is a footnote. `cells` are its filled cells, and `width` the table's."""
-    values = sum(map(_is_value, cells))
-    if _NOTE.match(plain(cells[0])) and (":" in cells[0] or 2 * len(cells) <= width or not values):
-        return len(cells) < width or ":" in cells[0] or not values
-    if len(cells) == 1:
-        return not values and (after_gap or ":" in cells[0] or cells[0].endswith(".") or len(cells[0].split()) > 5)
-    return after_gap and len(cells) < width and not any(map(_is_value, cells[1:])) and len(cells[-1].split()) > 1
+def _footnotes(body: list[Column], rows: Ints, width: int) -> list[str]:
+    """The last rows that are notes. They hold no values, and start after a blank row or with a note's wording."""
+
+    def cells(row: int) -> list[str]:
+        return [cell for column in body if (cell := column.cell(row))]
+
+    tail = rows[-LOOKAHEAD:]
+    start = len(tail)
+    while start and not holds_values(cells(tail[start - 1]), width):
+        start -= 1
+    if start == len(tail):
+        return []
+    # With blank rows all through the data, a blank row says nothing about what follows it.
+    spaced = start > 2 and np.median(np.diff(tail[:start])) > 1
+    # Nor does a long name, where the areas above have such names too.
+    wordy = sum(is_sentence(cells(row)[0]) for row in tail[:start][-30:]) > 1
+    for position in range(max(start, 1), len(tail)):
+        found = cells(tail[position])
+        after_gap = tail[position] > tail[position - 1] + 1 and not spaced
+        worded = any(len(cell.split()) > 1 for cell in found)
+        # In a table of nothing but text, a full row is data whatever it says.
+        if len(found) >= width > 1 and not start and ":" not in found[0]:
+            continue
+        if (
+            opens_note(found[0])
+            or (len(found) == 1 and is_sentence(found[0]) and not wordy)
+            or (after_gap and len(found) < max(width, 3) and (worded or not any(map(is_number, found))))
+        ):
+            return [" ".join(cells(row)) for row in tail[position:]]
+    return []
 
 
 def assemble(
-    name: str,
-    above: Sequence[Sequence[str]],
-    body: list[Column],
-    detected: Detected,
-    decimal: str | None,
-    warnings: Sequence[str] = (),
+    name: str, header: Header, body: list[Column], detected: Detected, decimal: str | None, warnings: Sequence[str] = ()
 ) -> Table:
-    """The table whose header is the last row of `above`, and whose rows are those of `body` less the footnotes."""
-    headers = [*above[-1], *[""] * (len(body) - len(above[-1]))]
+    names, labels = ([*row, *[""] * len(body)][: len(body)] for row in (header.names, header.labels))
     filled = [_filled(column) for column in body]
-    counts = np.asarray(np.sum(filled, axis=0, dtype=np.int16))
-    rows = np.flatnonzero(counts)
-    width = sum(map(bool, headers))
-    footnotes: list[str] = []
-    tail = rows[-LOOKAHEAD:]
-    gaps = tail[1:][np.diff(tail) > 1]
-    # With blank rows all through the data, a blank row says nothing about what follows it.
-    first_gap = gaps[0] if 0 < len(gaps) < len(tail) / 2 else len(counts)
-    for row in tail[::-1]:
-        cells = [cell for column in body if (cell := column.cell(row))]
-        if not is_note(cells, width, after_gap=row >= first_gap):
-            break
-        footnotes.insert(0, " ".join(cells))
+    rows = np.flatnonzero(np.logical_or.reduce(filled))
+    footnotes = _footnotes(body, rows, sum(map(bool, names)))
     rows = rows[: len(rows) - len(footnotes)]
     if not len(rows):
         raise InputError(f"{name} is empty below its header. Upload a file with a row for each area.")
-    if sum(map(_is_value, headers)) > width / 2 and _mostly_values(headers):
-        raise InputError(
-            f"{name} seems to have no header: row {len(above)} holds numbers ({listed([h for h in headers if h], 4)}). "
-            "Add a row of column names, or set the header row."
-        )
-    kept = [position for position, mask in enumerate(filled) if headers[position] or mask[rows].any()]
-    columns = [body[position] if len(rows) == len(counts) else body[position].take(rows) for position in kept]
-    titles = [" ".join(filter(None, row)) for row in above[:-1] if any(row)]
+    kept = [position for position, mask in enumerate(filled) if names[position] or mask[rows].any()]
+    columns = [replace(body[p] if len(rows) == len(body[p]) else body[p].take(rows), label=labels[p]) for p in kept]
+    second_row = [" ".join(filter(None, header.labels))] if any(header.labels) else []
     notes = [
         f"{name}: {counted(len(lines), 'line')} {place} not read as data: {listed([repr(t[:60]) for t in lines], 3)}."
-        for lines, place in ((titles, "above the header"), (footnotes, "below the table"))
+        for lines, place in (
+            (header.titles, "above the header"),
+            (second_row, "of units or descriptions"),
+            (footnotes, "below the table"),
+        )
         if lines
     ]
     return Table.of(
         name,
-        [headers[position] for position in kept],
+        [names[position] for position in kept],
         columns,
-        replace(detected, header_row=len(above)),
+        replace(detected, header_row=header.row + 1),
         decimal=decimal,
         notes=tuple(notes),
         warnings=tuple(warnings),
     )
-
-
-def header_position(name: str, rows: Sequence[Sequence[str]], header_row: int | None) -> int:
-    """The user's header row (counted from 1) or the detected one, as a position in `rows`."""
-    if header_row is None:
-        position = find_header(rows[:LOOKAHEAD])
-        if position is None:
-            raise InputError(f"{name} is empty. Upload a file with a header and a row for each area.")
-        return position
-    if header_row > len(rows) or not any(rows[header_row - 1]):
-        raise InputError(f"{name}: row {header_row} is empty, so it cannot be the header. Choose another header row.")
-    return header_row - 1

@@ -13,11 +13,16 @@ from saecore.text import plain
 
 
 def _unpadded(code: str) -> str:
-    return re.sub(r"^0+(?=\d)", "", re.sub(r"^(\d+)\.0+$", r"\1", plain(code)))
+    code = plain(code)
+    if "." in code and re.fullmatch(r"\d+\.\d+", code):
+        code = code.rstrip("0").removesuffix(".")
+    return re.sub(r"^0+(?=\d)", "", code) if code.startswith("0") else code
 
 
 def loosest(code: str) -> str:
-    return re.sub(r"(?<!\d) | (?!\d)", "", _unpadded(code))
+    """Without spaces and punctuation, except between digits, where 1-12 is not 11-2."""
+    code = _unpadded(code)
+    return code if code.isalnum() else re.sub(r"(?<=[^\W\d])[-.,'_ ]+|[-.,'_ ]+(?=[^\W\d])", "", code)
 
 
 _FOLDS: tuple[Callable[[str], str], ...] = (lambda code: " ".join(code.casefold().split()), plain, _unpadded, loosest)
@@ -45,9 +50,9 @@ def match(codes: Iterable[str], known: Texts) -> Ints:
     found = pd.Index(known, dtype=object).get_indexer(pd.Index(codes, dtype=object))
     for fold in _FOLDS:
         left = np.flatnonzero(found < 0)
-        if not len(left):
+        free = np.setdiff1d(np.arange(len(known)), found) if len(left) else left
+        if not len(free):
             break
-        free = np.setdiff1d(np.arange(len(known)), found)
         ours, theirs = [fold(code) for code in codes[left]], [fold(code) for code in known[free]]
         our_counts, their_counts = Counter(ours), Counter(theirs)
         positions = dict(zip(theirs, free, strict=True))
@@ -68,6 +73,13 @@ def describe(file: str, key: str, codes: Texts, known: Texts, found: Ints) -> Ma
         tuple(codes[~hit]),
         tuple(np.delete(known, found[hit])),
     )
+
+
+def lookalikes(codes: Texts) -> list[tuple[str, str]]:
+    """Pairs of codes that differ only in case or spacing."""
+    first: dict[str, str] = {}
+    worded = (code for code in codes if not code.isdigit())
+    return [(other, code) for code in worded if (other := first.setdefault(_FOLDS[0](code), code)) != code]
 
 
 def overlap(codes: Iterable[str], known: set[str]) -> int:

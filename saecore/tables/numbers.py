@@ -23,9 +23,10 @@ _GRAMMAR = {
 _PATTERNS = {mark: re.compile(grammar, re.ASCII) for mark, grammar in _GRAMMAR.items()}
 _SUBSTITUTIONS = (
     (f"[{_SPACES}]", " "),
-    ("^[−–]", "-"),
+    ("[−–]", "-"),
     ("’", "'"),
-    (rf" ?{_CURRENCY} ?", ""),
+    (rf"^([+-]?) ?{_CURRENCY} ?", r"\1"),
+    (rf" ?{_CURRENCY}$", ""),
     (r"^% ?| ?%$", ""),
 )
 
@@ -46,6 +47,10 @@ def is_missing_mark(cell: str) -> bool:
     return cell.strip().casefold() in MISSING_MARKS
 
 
+def is_number(cell: str) -> bool:
+    return bool(_PATTERNS["."].match(cell) or decimal_marks(cell))
+
+
 def decimal_marks(cell: str) -> set[str]:
     """The decimal marks under which one cell is a number: none, one or both."""
     cell = cell.strip()
@@ -58,6 +63,8 @@ def decimal_marks(cell: str) -> set[str]:
 
 def evident_decimal(cells: pa.Array) -> set[str]:
     """The decimal marks that some cell of a column of numbers requires."""
+    if not _matches(cells, "[.,]").any():
+        return set()
     cleaned = _cleaned(cells)
     point, comma = (_matches(cleaned, _GRAMMAR[mark]) for mark in ".,")
     if (~(point | comma | _blank(cells))).sum() > (point | comma).sum():
@@ -85,13 +92,15 @@ def parse(cells: pa.Array, decimal: str | None, fallback: str | None) -> Numbers
     only = {mark: int((valid[mark] & ~valid[other]).sum()) for mark, other in (".,", ",.")}
     mark = decimal or (max(only, key=lambda m: only[m]) if any(only.values()) else fallback)
     ambiguous = np.zeros(len(cells), bool)
+    two_ways = valid["."] & valid[","] & _matches(cleaned, "[.,]")
     if mark is None:
-        mark = "."
-        ambiguous = valid["."] & _matches(cleaned, ",")
+        mark, ambiguous = ".", two_ways
     good = valid[mark]
     digits = pc.replace_substring_regex(cleaned, "[, ']" if mark == "." else "[. ']", "")
     digits = pc.if_else(pa.array(good), pc.replace_substring(digits, ",", "."), None)
     values = pc.cast(digits, pa.float64()).to_numpy(zero_copy_only=False, writable=True)
+    if decimal is None:
+        ambiguous = ambiguous | _slips(values, two_ways & _matches(cleaned, "," if mark == "." else r"\."))
     signed = good & _matches(cells, "%")
     values[signed] /= 100
     marked = cells.filter(pa.array(blank)).drop_null()
@@ -103,6 +112,14 @@ def parse(cells: pa.Array, decimal: str | None, fallback: str | None) -> Numbers
         ambiguous=_rows(ambiguous),
         without_percent_sign=_rows(good & ~signed & (values != 0)) if signed.any() else (),
     )
+
+
+def _slips(values: Floats, grouped: np.ndarray) -> np.ndarray:
+    """A rare 1,075 among values like 1.075 is as likely the wrong decimal mark as a thousand and more."""
+    others = np.abs(values[~grouped & ~np.isnan(values)])
+    if not 0 < 4 * grouped.sum() <= len(others):
+        return np.zeros(len(values), bool)
+    return grouped & (np.abs(values) / 100 > others.max())
 
 
 def _rows(mask: np.ndarray) -> tuple[int, ...]:

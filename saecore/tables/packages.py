@@ -1,106 +1,76 @@
 """The files of statistical packages: SAS, Stata, SPSS, R and Parquet."""
 
-import io
-import warnings
 from dataclasses import replace
 from typing import Any
 
-import pandas as pd
+import numpy as np
 
+from saecore import limits
 from saecore.errors import InputError
 from saecore.settings import File
 from saecore.tables.archives import check_unpacked
-from saecore.tables.table import Detected, Table, check_shape
+from saecore.tables.isolation import isolated
+from saecore.tables.table import Column, Detected, Table, check_shape
 from saecore.tables.workbook import likeliest_sheet, pick_sheet
 
 _READERS = {"SAS": "read_sas7bdat", "SAS transport": "read_xport", "Stata": "read_dta", "SPSS": "read_sav"}
 
 
 def read_labelled(name: str, content: bytes, options: File, most_rows: int, kind: str) -> Table:
-    import pyreadstat
-
-    read = getattr(pyreadstat, _READERS[kind])
-    encoding = options.encoding
-    _, meta = read(io.BytesIO(content), metadataonly=True, encoding=encoding)
-    check_shape(name, meta.number_rows or 0, meta.number_columns, most_rows)
     if kind == "SAS transport" and len(content) % 80:
         raise EOFError("a transport file is made of whole 80-byte records")
-    frame, meta = read(io.BytesIO(content), encoding=encoding)
-    table = Table.of_frame(name, frame, Detected(kind))
-    columns = {
-        title: replace(
-            column,
-            label=meta.column_names_to_labels.get(title) or "",
-            value_labels={_code(code): text for code, text in meta.variable_value_labels.get(title, {}).items()},
-        )
-        for title, column in table.columns.items()
-    }
-    return replace(table, columns=columns, decimal=options.decimal)
+    arguments = (content, _READERS[kind], options.encoding, (most_rows, limits.COLUMNS))
+    columns = isolated(name, "labelled", *arguments, size=len(content), most_rows=most_rows)
+    return _table(name, columns, Detected(kind), options)
+
+
+def _table(name: str, found: list[dict[str, Any]], detected: Detected, options: File) -> Table:
+    columns = []
+    for entry in found:
+        if isinstance(entry["cells"], bytes):
+            # R's NA is a signalling NaN, which would trip a warning in every sum that it enters.
+            values = np.frombuffer(entry["cells"])
+            column = Column(np.where(np.isnan(values), np.nan, values), single=entry.get("single", False))
+        else:
+            column = Column.of_text(entry["cells"])
+        value_labels = {_code(code): str(text).strip() for code, text in entry.get("value_labels", {}).items()}
+        columns.append(replace(column, label=entry.get("label", ""), value_labels=value_labels))
+    if len({len(column) for column in columns}) > 1:
+        raise ValueError("the columns differ in length")
+    return Table.of(name, [entry["title"] for entry in found], columns, detected, decimal=options.decimal)
 
 
 def _code(value: Any) -> str:
-    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
+    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value).strip()
 
 
 def read_parquet(name: str, content: bytes, options: File, most_rows: int) -> Table:
     import pyarrow as pa
     import pyarrow.parquet
 
+    if content.startswith(b"PARE") or content.endswith(b"PARE"):
+        raise ValueError("it needs a password")
     file = pyarrow.parquet.ParquetFile(pa.BufferReader(content))
     meta = file.metadata
     check_shape(name, meta.num_rows, meta.num_columns, most_rows)
     stored = sum(meta.row_group(group).total_byte_size for group in range(meta.num_row_groups))
     check_unpacked(name, max(stored, 8 * meta.num_rows * meta.num_columns))
-    return replace(Table.of_frame(name, file.read().to_pandas(), Detected("Parquet")), decimal=options.decimal)
+    table = file.read()
+    # Arrow trusts a file's text to be UTF-8 until asked.
+    table.validate(full=True)
+    return replace(Table.of_frame(name, table.to_pandas(), Detected("Parquet")), decimal=options.decimal)
 
 
 def read_r(name: str, content: bytes, options: File, most_rows: int) -> Table:
     """An .rds file, or one of the data frames in an .rda file, which stand in for sheets."""
-    import rdata
-
-    def labelled(values: Any, attributes: Any) -> Any:
-        return values
-
-    def data_frame(columns: Any, attributes: Any) -> pd.DataFrame:
-        frame = rdata.conversion.dataframe_constructor(columns, attributes)
-        if not pd.api.types.is_numeric_dtype(frame.index):
-            frame = frame.rename_axis("row name")
-        return frame
-
-    with warnings.catch_warnings():
-        # The library warns of each R class, such as a tibble, that it reads as its parent class.
-        warnings.simplefilter("ignore")
-        parsed = rdata.parser.parse_data(content, extension=".rda" if content.startswith(b"RD") else ".rds")
-        constructors = {**rdata.conversion.DEFAULT_CLASS_MAP, "data.frame": data_frame, "haven_labelled": labelled}
-        found = rdata.conversion.convert(parsed, constructors, default_encoding=options.encoding or "utf-8")
-    objects = found if isinstance(found, dict) else {"data": found}
-    frames = {str(key): value for key, value in objects.items() if isinstance(value, pd.DataFrame)}
+    frames = isolated(name, "r_frames", content, options.encoding, size=len(content), most_rows=most_rows)
     if not frames:
         raise InputError(f"{name} holds no data frame. In R, save the table with saveRDS(as.data.frame(x), ...).")
     notices: list[str] = []
-    sheet = pick_sheet(name, list(frames), options.sheet)
-    sheet = sheet or likeliest_sheet(name, {key: frame.size for key, frame in frames.items()}, "data frame", notices)
-    table = Table.of_frame(name, frames[sheet], Detected("R", sheet=sheet, sheets=tuple(frames)))
-    names = _r_labels(parsed.object)
-    columns = {title: replace(column, label=names.get(title, "")) for title, column in table.columns.items()}
-    return replace(table, columns=columns, decimal=options.decimal, warnings=tuple(notices))
-
-
-def _r_labels(node: Any) -> dict[str, str]:
-    """The 'label' attributes that haven and Hmisc put on columns, by column name."""
-
-    def attribute(item: Any, wanted: bytes) -> list[str]:
-        pair = item.attributes
-        while pair is not None and pair.tag is not None:
-            symbol = pair.tag.referenced_object or pair.tag
-            if symbol.value.value == wanted and pair.value[0].info.type.name == "STR":
-                return [(text.value or b"").decode("utf-8", "replace") for text in pair.value[0].value]
-            pair = pair.value[1]
-        return []
-
-    if node.info.type.name == "LIST":
-        return _r_labels(node.value[1]) | _r_labels(node.value[0])
-    if node.info.type.name != "VEC":
-        return {}
-    columns = zip(attribute(node, b"names"), node.value, strict=False)
-    return {title: label[0] for title, column in columns if (label := attribute(column, b"label"))}
+    sizes = {
+        key: sum(len(c["cells"]) // (8 if isinstance(c["cells"], bytes) else 1) for c in columns)
+        for key, columns in frames.items()
+    }
+    sheet = pick_sheet(name, list(frames), options.sheet) or likeliest_sheet(name, sizes, "data frame", notices)
+    table = _table(name, frames[sheet], Detected("R", sheet=sheet, sheets=tuple(frames)), options)
+    return replace(table, warnings=tuple(notices))

@@ -27,7 +27,7 @@ SUFFIX_FORMATS = {
     "gz": "gzip",
 }
 _SIGNATURES = {
-    rb"PAR1": "Parquet",
+    rb"PAR1|PARE\W": "Parquet",
     rb"\$FL[23]": "SPSS",
     rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01": "Stata",
     rb"\0{12}\xc2\xea\x81\x60": "SAS",
@@ -67,19 +67,26 @@ def damage_explained(
 
 
 def _read(name: str, content: bytes, options: File, most_rows: int, nested: bool = False) -> Table:
-    if not content.strip():
+    if not content or content.isspace():
         raise InputError(f"{name} is empty. Upload a file with a header and a row for each area.")
     kind = next((kind for signature, kind in _SIGNATURES.items() if re.match(signature, content)), "text")
+    if content[8:20].startswith(b"ENCRYPTED"):
+        raise InputError(archives.encrypted(name))
     if kind == "zip":
         archive = archives.open_zip(name, content)
-        if b"encryption-data" in content or "encrypted-package" in archive.namelist():
+        names = archive.namelist()
+        manifest = archive.read("META-INF/manifest.xml") if "META-INF/manifest.xml" in names else b""
+        if b"encryption-data" in manifest or "encrypted-package" in names:
             raise InputError(archives.encrypted(name))
-        if {"[Content_Types].xml", "content.xml"} & set(archive.namelist()):
-            return read_workbook(name, content, options, most_rows)
+        if any(member.startswith(("word/", "ppt/")) for member in names):
+            raise InputError(f"{name} is a Word or PowerPoint file, not a table. Save the table as CSV or Excel.")
+        if {"[Content_Types].xml", "content.xml"} & set(names):
+            return read_workbook(name, content, options, most_rows, sum(m.file_size for m in archive.infolist()))
         known = (*TEXT_SUFFIXES, *SUFFIX_FORMATS)
         members = [m for m in archives.zip_members(content) if PurePosixPath(m).suffix[1:].lower() in known]
         if not members or nested:
             raise InputError(f"{name} holds no table that saecore reads. Unpack it and upload the table itself.")
+        members = [m for m in members if not re.search(r"read_?me|licen[cs]e|meta_?data", m, re.IGNORECASE)] or members
         warnings: list[str] = []
         sizes = {member: archive.getinfo(member).file_size for member in members}
         member = pick_sheet(name, members, options.sheet) if len(members) > 1 else None
@@ -93,7 +100,7 @@ def _read(name: str, content: bytes, options: File, most_rows: int, nested: bool
     if kind == "spreadsheet":
         if "EncryptedPackage".encode("utf-16-le") in content:
             raise InputError(archives.encrypted(name))
-        return read_workbook(name, content, options, most_rows)
+        return read_workbook(name, content, options, most_rows, len(content))
     if kind == "Parquet":
         return packages.read_parquet(name, content, options, most_rows)
     if kind == "R":

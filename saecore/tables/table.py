@@ -41,6 +41,12 @@ class Column:
     text: pa.Array | None = None
     label: str = ""
     value_labels: dict[str, str] = field(default_factory=dict)
+    single: bool = False
+    """The file stored the values in single precision."""
+    percent: bool = False
+    """A spreadsheet shows the values, which are fractions, with percent signs."""
+    digits: int = 0
+    """A spreadsheet pads the values with zeros to this width."""
 
     def __len__(self) -> int:
         return len(self.text if self.values is None else self.values)  # type: ignore[arg-type]
@@ -51,7 +57,10 @@ class Column:
             cells = pa.array(cells, pa.string())
         if isinstance(cells, pa.ChunkedArray):
             cells = cells.combine_chunks()
-        cells = pc.utf8_trim_whitespace(cells)
+        # Most columns hold nothing but printable ASCII, which is far quicker to see than to trim.
+        stored = cells.buffers()[2]
+        if stored and np.frombuffer(stored, np.int8).min() <= 32:
+            cells = pc.utf8_trim_whitespace(cells)
         empty = pc.equal(pc.binary_length(cells), 0)
         return cls(text=pc.if_else(empty, None, cells) if pc.any(empty).as_py() else cells)
 
@@ -80,10 +89,17 @@ class Column:
         if series.dtype.kind in "fiub":
             # R's NA is a signalling NaN, which would trip a warning in every sum that it enters.
             values, blank = series.to_numpy(float, na_value=np.nan), series.isna().to_numpy()
-            return cls(np.where(blank, np.nan, values) if blank.any() else values)
+            single = str(series.dtype).lower() in ("float32", "float[pyarrow]")
+            return cls(np.where(blank, np.nan, values) if blank.any() else values, single=single)
         if pd.api.types.infer_dtype(series, skipna=True) == "string":
-            return cls.of_text(pa.array(series, from_pandas=True))
+            return cls.of_text(pa.array(series, from_pandas=True).cast(pa.large_string()))
         return cls.of_cells(series.tolist())
+
+    def unwrapped(self) -> Self:
+        """Text cells written as the formula ="text", as their text."""
+        if self.text is None or not pc.any(pc.starts_with(self.text, '="')).as_py():
+            return self
+        return self.of_text(pc.replace_substring_regex(self.text, '^="(.*)"$', r"\1"))
 
     def take(self, rows: Ints) -> Self:
         """The cells at `rows`; -1 gives a blank."""
@@ -97,30 +113,31 @@ class Column:
     def cell(self, row: int) -> str:
         text = None if self.text is None else self.text[row].as_py()
         if text is None and self.values is not None and not np.isnan(self.values[row]):
-            return _number_text(self.values[row].item())
+            return self._number_text(self.values[row].item())
         return text or ""
 
     @cached_property
     def codes(self) -> Codes:
         if self.text is None:
             index, uniques = pd.factorize(self.values)
-            return Codes(index, np.array([_number_text(value) for value in uniques.tolist()], object))
+            return Codes(index, np.array([self._number_text(value) for value in uniques.tolist()], object))
         text = self.text
         if self.values is not None:
             text = pa.array([self.cell(row) or None for row in range(len(self))], pa.string())
         encoded = text.dictionary_encode()
-        levels = encoded.dictionary
-        if pc.any(pc.match_substring(levels, ".")).as_py():
-            whole = pc.replace_substring_regex(levels, r"^(\d+)\.0+$", r"\1")
-            # 7.0 is the code 7, unless other codes have real decimals, as census tracts do.
-            if not pc.any(pc.match_substring_regex(whole, r"\d\.\d")).as_py() and len(whole.unique()) == len(whole):
-                levels = whole
-        index = pc.fill_null(encoded.indices, -1).to_numpy().astype(np.intp)
+        levels, index = encoded.dictionary, pc.fill_null(encoded.indices, -1).to_numpy().astype(np.intp)
+        if pc.any(pc.match_substring_regex(levels, r"^\d+[.,]0+$")).as_py():
+            # 7.0 is the code 7, unless other codes have real decimals, as census tracts do, or it is 7,000.
+            whole = pc.replace_substring_regex(levels, r"^(\d+)(?:\.0+|,00?)$", r"\1")
+            if not pc.any(pc.match_substring_regex(whole, r"^\d+[.,]\d+$")).as_py():
+                merged = whole.dictionary_encode()
+                levels, index = merged.dictionary, np.append(merged.indices.to_numpy(), -1)[index]
         return Codes(index, levels.to_numpy(zero_copy_only=False))
 
-
-def _number_text(value: float) -> str:
-    return str(int(value)) if isinstance(value, int) or value.is_integer() else repr(value)
+    def _number_text(self, value: float) -> str:
+        if isinstance(value, int) or value.is_integer():
+            return str(int(value)).zfill(self.digits)
+        return str(np.float32(value)) if self.single else repr(value)
 
 
 def _cell_text(cell: Any) -> str:
@@ -168,11 +185,12 @@ class Table:
     def of_frame(cls, name: str, frame: pd.DataFrame, detected: Detected | None = None) -> Self:
         if not isinstance(frame, pd.DataFrame):
             raise InputError(f"{name} must be a pandas DataFrame, not {type(frame).__name__}.")
-        if any(level is not None and level not in frame.columns for level in frame.index.names):
-            frame = frame.reset_index()
+        if levels := [level for level in frame.index.names if level is not None and level not in frame.columns]:
+            frame = frame.reset_index(levels)
         check_shape(name, columns=frame.shape[1])
         columns = [Column.of_series(series) for _, series in frame.items()]
-        return cls.of(name, list(frame.columns), columns, detected or Detected("DataFrame"))
+        titles = [" ".join(map(str, title)) if isinstance(title, tuple) else title for title in frame.columns]
+        return cls.of(name, titles, columns, detected or Detected("DataFrame"))
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values()), ()))
@@ -205,11 +223,18 @@ class Table:
 
     def is_numeric(self, title: str) -> bool:
         """Whether most filled cells are numbers: a column with a typing error still is."""
-        text = self.columns[title].text
-        if text is None or self.columns[title].values is not None:
+        column = self.columns[title]
+        if column.text is None:
             return True
-        cells = [cell for cell in text.drop_null()[:60].to_pylist() if not numbers.is_missing_mark(cell)]
-        return 2 * sum(bool(numbers.decimal_marks(cell)) for cell in cells) > len(cells)
+        stored = 0 if column.values is None else np.count_nonzero(~np.isnan(column.values))
+        # Cells from all through the column, since its first rows may all be missing.
+        text = column.text.drop_null() if column.text.null_count else column.text
+        for most in (60, 3000):
+            step = max(len(text) // most, 1)
+            sample = text.take(np.arange(0, len(text), step)).to_pylist()
+            if cells := [cell for cell in sample if not numbers.is_missing_mark(cell)]:
+                break
+        return bool(stored + step * (2 * sum(map(numbers.is_number, cells)) - len(cells)) > 0)
 
     def preview(self, rows: int = 200) -> pd.DataFrame:
         """The first rows as they were understood: numbers where a column holds them, and text otherwise."""
@@ -218,6 +243,10 @@ class Table:
         for title, column in self.columns.items():
             part = column.take(head)
             cells, parsed = part.codes.texts, self._parse(part)
+            if column.text is not None and len(self) > rows and not parsed.unreadable:
+                # Later rows may settle what these mean.
+                whole = self.numbers(title)
+                parsed = replace(whole, values=whole.values[head], unreadable=())
             padded = any(len(cell) > 1 and cell[0] == "0" and cell.isdigit() for cell in cells)
             shown[title] = cells if padded or parsed.unreadable or parsed.ambiguous else parsed.values
         return pd.DataFrame(shown)
@@ -226,24 +255,35 @@ class Table:
         stored: Floats | None = None if column.values is None else column.values.astype(float, copy=False)
         if column.text is None:
             assert stored is not None
-            return Numbers(stored, unreadable=tuple(np.flatnonzero(np.isinf(stored))[:1000].tolist()))
+            infinite = tuple(np.flatnonzero(np.isinf(stored))[:1000].tolist())
+            return Numbers(stored, percent=column.percent, unreadable=infinite)
         values = None if self.decimal == "," else numbers.plain_numbers(column.text)
-        # 1.234 may be a thousand and more, but only in a file that shows decimal commas elsewhere.
-        if values is not None and (self.decimal or _no_doubt(column.text) or self._implied_decimal != ","):
+        marks = set() if self.decimal else self._evident_decimals
+        # 1.234 may be a thousand and more, but only in a file that shows signs of decimal commas.
+        doubt = "," in marks or (not self.decimal and not marks and self.detected.separator == ";")
+        if values is not None and (not doubt or _no_doubt(column.text)):
             parsed = Numbers(values)
         else:
-            parsed = numbers.parse(column.text, self.decimal, self._implied_decimal)
+            parsed = numbers.parse(column.text, self.decimal, next(iter(marks)) if len(marks) == 1 else None)
         if stored is None:
             return parsed
-        return replace(parsed, values=np.where(np.isnan(stored), parsed.values, stored))
+        values = np.where(np.isnan(stored), parsed.values, stored)
+        # Stored numbers beside text such as '12%' are on the same scale only if they too are shown as percentages.
+        bare = np.flatnonzero(np.abs(stored) > 1)[:1000].tolist() if parsed.percent and not column.percent else []
+        return replace(
+            parsed,
+            values=values,
+            percent=parsed.percent or column.percent,
+            without_percent_sign=(*parsed.without_percent_sign, *bare),
+        )
 
     @cached_property
-    def _implied_decimal(self) -> str | None:
+    def _evident_decimals(self) -> set[str]:
         marks: set[str] = set()
         for column in self.columns.values():
             if column.text is not None:
                 marks |= numbers.evident_decimal(column.text[:2000])
-        return marks.pop() if len(marks) == 1 else None
+        return marks
 
 
 def _no_doubt(cells: pa.Array) -> bool:

@@ -1,5 +1,6 @@
 """Columns of one or more tables, lined up by area or by unit, with faults that name the file, column and row."""
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
@@ -96,8 +97,11 @@ class View:
                 values = np.where(np.isnan(values), extra, values)
         return values / self.divisors[title] if title in self.divisors else values
 
-    def codes(self, name: str) -> Codes:
-        """The column as categories. Marks for missing cells are blank, except those that could be a real code."""
+    def codes(self, name: str, as_written: bool = False) -> Codes:
+        """The column as categories. Marks for missing cells are blank, except those that could be a real code.
+
+        Words that differ only in case or spacing are one category, unless `as_written`.
+        """
         levels: dict[str, int] = {}
         index = np.full(self.length, -1)
         for source, title in self.holders(name):
@@ -107,14 +111,39 @@ class View:
             earlier = {plain(level): position for level, position in levels.items()}
             positions = [
                 -1
-                if is_missing_mark(level) and (numeric or not level.isalpha())
+                if is_missing_mark(level) and (numeric or not level.isalpha() or len(level) > 2)
                 else earlier[plain(level)]
                 if earlier and plain(level) in earlier
                 else levels.setdefault(level, len(levels))
                 for level in codes.levels
             ]
             index = np.where(index >= 0, index, np.array([*positions, -1])[codes.index])
-        return Codes(index, np.array(list(levels), object))
+        codes = Codes(index, np.array(list(levels), object))
+        if as_written:
+            return codes
+        if "NA" in levels:
+            self._warn(
+                f"{self.about(name)}: 'NA' was read as a category. If it means missing, leave those cells blank."
+            )
+        return self._one_spelling(name, codes)
+
+    def _one_spelling(self, name: str, codes: Codes) -> Codes:
+        """Single letters and codes with digits are left alone, since 'a' and 'A' may well be two of them."""
+        spellings: dict[str, list[int]] = defaultdict(list)
+        for position, level in enumerate(codes.levels):
+            if len(level) > 1 and not any(map(str.isdigit, level)):
+                spellings[" ".join(level.casefold().split())].append(position)
+        groups = [group for group in spellings.values() if len(group) > 1]
+        if not groups:
+            return codes
+        counts = np.bincount(codes.index[codes.index >= 0], minlength=len(codes.levels))
+        target = np.arange(len(codes.levels))
+        for group in groups:
+            target[group] = min(group, key=lambda position: (-counts[position], codes.levels[position]))
+        shown = listed([" = ".join(sorted(f"'{level}'" for level in codes.levels[group])) for group in groups])
+        self._warn(f"{self.about(name)}: spellings that differ only in case or spacing were read as one: {shown}.")
+        kept, target = np.unique(target, return_inverse=True)
+        return Codes(np.append(target, -1)[codes.index], codes.levels[kept])
 
     def _warn(self, warning: str) -> None:
         if warning not in self.warnings:
@@ -127,7 +156,7 @@ class View:
             (parsed.unreadable, "is not a number", "Correct it, or leave the cell blank if it is missing."),
             (
                 parsed.ambiguous,
-                "is ambiguous: its comma could mark decimals or thousands",
+                "is ambiguous: its separator could mark decimals or thousands",
                 "Set the file's decimal mark ('decimal') to ',' or '.'.",
             ),
             (

@@ -1,42 +1,43 @@
 """Excel and OpenDocument spreadsheets."""
 
-import io
-import re
-import zipfile
+from dataclasses import replace
 from typing import Any
 
+from saecore import limits
 from saecore.errors import InputError
 from saecore.settings import File
-from saecore.tables import layout
-from saecore.tables.table import Column, Detected, Table, check_shape
+from saecore.tables import headers, layout
+from saecore.tables.cell_formats import column_formats
+from saecore.tables.headers import LOOKAHEAD
+from saecore.tables.isolation import isolated
+from saecore.tables.numbers import is_number
+from saecore.tables.table import Column, Detected, Table
 from saecore.text import plain, quoted
 
-_MOST_CELLS = 60_000_000
 
+def read_workbook(name: str, content: bytes, options: File, most_rows: int, size: int) -> Table:
+    """`size` is that of the workbook once unpacked."""
 
-def read_workbook(name: str, content: bytes, options: File, most_rows: int) -> Table:
-    from python_calamine import CalamineWorkbook, SheetTypeEnum
+    def ask(job: str, *arguments: Any) -> Any:
+        return isolated(name, job, content, *arguments, size=size, most_rows=most_rows)
 
-    _check_extent(name, content)
-    workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
-    sheets = [sheet.name for sheet in workbook.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
-
-    def cells(sheet: str, rows: int | None = None) -> list[list[Any]]:
-        found = workbook.get_sheet_by_name(sheet)
-        check_shape(name, found.height - 2 * layout.LOOKAHEAD, found.width, most_rows)
-        return found.to_python(skip_empty_area=False, nrows=rows) if found.height else []
-
+    heads = ask("sheet_heads", LOOKAHEAD if options.sheet is None else 0)
     warnings: list[str] = []
-    sheet = pick_sheet(name, sheets, options.sheet)
-    if sheet is None and len(sheets) > 1:
-        sizes = {sheet: _table_size(cells(sheet, layout.LOOKAHEAD)) for sheet in sheets}
-        sheet = likeliest_sheet(name, sizes, "sheet", warnings)
-    grid = cells(sheet := sheet or sheets[0])
-    head = [_texts(row) for row in grid[: layout.LOOKAHEAD + (options.header_row or 0)]]
-    position = layout.header_position(name, head, options.header_row)
-    body = [Column.of_cells([row[index] for row in grid[position + 1 :]]) for index in range(len(grid[0]))]
-    detected = Detected("spreadsheet", sheet=sheet, sheets=tuple(sheets))
-    return layout.assemble(name, head[: position + 1], body, detected, options.decimal, warnings)
+    sheet = pick_sheet(name, list(heads), options.sheet)
+    if sheet is None:
+        sizes = {title: _table_size(rows) for title, (_, rows) in heads.items()}
+        shown = {title: count for title, count in sizes.items() if heads[title][0] and count}
+        sheet = likeliest_sheet(name, shown or sizes, "sheet", warnings)
+    grid = ask("sheet_cells", sheet, (most_rows + 2 * LOOKAHEAD, limits.COLUMNS))
+    head = [_texts(row) for row in grid[: LOOKAHEAD + (options.header_row or 0)]]
+    header = headers.read_header(head, headers.header_row(name, head, options.header_row))
+    formats = column_formats(content, sheet, header.end)
+    body = []
+    for position in range(len(grid[0])):
+        column, shown_as = Column.of_cells([row[position] for row in grid[header.end :]]), formats.get(position, "")
+        body.append(replace(column, percent=shown_as == "%", digits=shown_as.count("0")))
+    detected = Detected("spreadsheet", sheet=sheet, sheets=tuple(heads))
+    return layout.assemble(name, header, body, detected, options.decimal, warnings)
 
 
 def pick_sheet(name: str, sheets: list[str], wanted: str | int | None) -> str | None:
@@ -67,23 +68,7 @@ def _texts(row: list[Any]) -> list[str]:
 
 
 def _table_size(rows: list[list[Any]]) -> int:
-    return sum(len(cells) for row in rows if len(cells := [c for c in _texts(row) if c[:1].isdigit()]) > 1)
-
-
-def _check_extent(name: str, content: bytes) -> None:
-    """The reader fills the whole rectangle that a sheet spans, so one stray far cell could exhaust the memory."""
-    if not content.startswith(b"PK"):
-        return
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        for member in archive.namelist():
-            if not re.fullmatch(r"xl/worksheets/[^/]+\.xml", member):
-                continue
-            xml = archive.read(member)
-            letters = max(set(re.findall(rb' r="([A-Z]{2,3})\d', xml)), key=lambda c: (len(c), c), default=b"Z")
-            columns = sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters)))
-            last_row = re.match(rb'<row r="(\d+)"', xml[max(xml.rfind(b'<row r="'), 0) :][:30])
-            if last_row and columns * int(last_row[1]) > _MOST_CELLS:
-                raise InputError(
-                    f"{name} has a sheet that reaches column {letters.decode()} and row {int(last_row[1]):,}, "
-                    "which is too large to read. Delete stray cells, or save the table as CSV."
-                )
+    """The numbers that stand beside other cells, which a sheet of notes has few of."""
+    filled = [cells for row in rows if len(cells := list(filter(None, _texts(row[:100])))) > 1]
+    counts = [count for cells in filled if (count := sum(map(is_number, cells[1:])))]
+    return sum(counts) if len(counts) > 1 else 0

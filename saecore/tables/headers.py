@@ -1,0 +1,168 @@
+"""Finds the names of the columns among a grid's first rows, below any titles and over one row or two."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from saecore.errors import InputError
+from saecore.tables.numbers import is_missing_mark, is_number
+from saecore.text import listed, plain
+
+Row = Sequence[str]
+
+LOOKAHEAD = 200
+"""Rows inspected at the top for the header, and at the bottom for footnotes."""
+
+_YEAR = re.compile(r"(19|20)\d\d")
+_TITLE = re.compile(r"#|(table|tableau|tabla|cuadro|source|fuente|note|nota)\b.*[ :]|.*:$|(\S+ ){4}")
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|.*[%$€£].*|(in |en )?(units?|unites?|unidad(es)?|per ?cent(age)?|pourcentage|porcentaje|number|"
+    r"nombre|numero|count|persons?|personnes|personas|people|households|dollars|euros|thousands|milliers|miles|"
+    r"years|points|pp|rate|ratio|index|ha|km2?|kg|usd|eur|cad)"
+)
+
+
+@dataclass(frozen=True)
+class Header:
+    """`row` is the header's position, and `end` that of the first row of data."""
+
+    row: int
+    end: int
+    names: list[str]
+    labels: list[str]
+    titles: list[str]
+
+
+def _width(row: Row) -> int:
+    return sum(map(bool, row))
+
+
+def _holds_data(row: Row) -> bool:
+    """Years do not count as values, since they often head columns, and nor does a lone x, which may be a name."""
+    cells = [cell for cell in row if cell]
+    if not cells or cells[0].endswith(":") or cells[0].startswith("#"):
+        return False
+    if len(cells) > 2 and all(map(is_missing_mark, cells[1:])):
+        return True
+    return any(
+        (is_number(cell) and not _YEAR.fullmatch(cell)) or (is_missing_mark(cell) and cell.lower() not in ("x", "f"))
+        for cell in cells
+    )
+
+
+def _numeric_columns(rows: Sequence[Row]) -> set[int]:
+    sample = [row for row in rows if _width(row) > 1][:40]
+    numeric = Counter(position for row in sample for position, cell in enumerate(row) if is_number(cell))
+    filled = Counter(p for row in sample for p, cell in enumerate(row) if cell and not is_missing_mark(cell))
+    return {position for position, count in numeric.items() if 2 * count > filled[position]}
+
+
+def _is_heading(row: Row, below: Sequence[Row]) -> bool:
+    """Whether a row has words over the columns of numbers, and not an area's mistyped or withheld values."""
+    first = min((next(p for p, cell in enumerate(other) if cell) for other in below if any(other)), default=0)
+    if any(row) and not any(row[: first + 1]) and all(c in ("", "-", "–") or _UNIT.fullmatch(plain(c)) for c in row):
+        return not any(map(is_number, row))
+    if _holds_data(row):
+        return False
+    numeric = _numeric_columns(below)
+    cells = [cell for position, cell in enumerate(row) if cell and position in numeric and position != first]
+    if not cells or all(map(is_missing_mark, cells)):
+        return False
+    if all(_UNIT.fullmatch(plain(cell)) and not re.search(r"[1-9]\d*[.,%]|\d %", cell) for cell in cells):
+        return not row[first] or bool(_UNIT.fullmatch(plain(row[first]))) or len(set(cells)) > 1 or first in numeric
+    if any(2 * sum(map(str.isdigit, cell)) >= len(cell) > 2 and not _YEAR.fullmatch(cell) for cell in cells):
+        return False
+    return not row[first] or (len(set(cells)) > 1 and len(cells) == len(numeric - {first}))
+
+
+def header_row(name: str, rows: Sequence[Row], chosen: int | None) -> int:
+    """The user's header row (counted from 1) or the detected one, as a position in `rows`."""
+    if chosen is not None:
+        if chosen > len(rows) or not any(rows[chosen - 1]):
+            raise InputError(f"{name}: row {chosen} is empty, so it cannot be the header. Choose another header row.")
+        return chosen - 1
+    if not any(map(any, rows)):
+        raise InputError(f"{name} is empty. Upload a file with a header and a row for each area.")
+    position = _find(rows)
+    names = [cell for cell in rows[position] if cell]
+    if 2 * sum(map(is_number, names)) > len(names) and _holds_data(names):
+        raise InputError(
+            f"{name} seems to have no header: row {position + 1} holds numbers ({listed(names, 4)}). "
+            "Add a row of column names, or set the header row."
+        )
+    return position
+
+
+def _find(rows: Sequence[Row]) -> int:
+    widths = [_width(row) for row in rows]
+    data = [position for position, row in enumerate(rows) if widths[position] > 1 and _holds_data(row)]
+    sizes = sorted([widths[position] for position in data] or [width for width in widths if width > 1] or [1])
+    usual = sizes[len(sizes) // 2]
+    if not data:
+        first = next(position for position, width in enumerate(widths) if width >= usual)
+        # R leaves the header of its row names blank.
+        return first - (first > 0 and usual > 1 and widths[first - 1] == usual - 1 and not rows[first - 1][0])
+    start = next(position for position in data if widths[position] >= usual)
+    above = [position for position in range(start) if widths[position] and position not in data]
+    best = max(above, key=lambda position: min(widths[position], sizes[-1]), default=start)
+    if 2 * widths[best] < usual or (widths[best] == 1 and usual > 2):
+        return start
+    for position in above:
+        # A title that its commas have cut into pieces can be as wide as the header.
+        if position > best and widths[position] >= usual - 1 and widths[position] > 1:
+            first_cell = next(filter(None, rows[best]))
+            is_title = _TITLE.match(plain(first_cell)) or not all(widths[best:position])
+            units = all(_UNIT.fullmatch(plain(cell)) for cell in rows[position] if cell)
+            worded = not any(map(is_number, rows[position])) or _is_heading(rows[position], rows[start:])
+            if is_title and worded and not units and len(set(filter(None, rows[position]))) == widths[position]:
+                best = (
+                    position if _TITLE.match(plain(first_cell)) or _is_heading(rows[position], rows[start:]) else best
+                )
+    return best
+
+
+def read_header(rows: Sequence[Row], position: int) -> Header:
+    """The names at `position`, completed by a row of groups above them or of units or descriptions below."""
+    names, top, end = list(rows[position]), position, position + 1
+    labels: list[str] = []
+    used = {p for row in rows[end + 1 : end + 20] if _holds_data(row) for p, cell in enumerate(row) if cell}
+
+    def lacking(row: Row) -> bool:
+        filled = [cell for cell in row if cell]
+        gaps = [p for p in used if p < len(row) and not row[p]]
+        return len(set(filled)) < len(filled) or bool(gaps)
+
+    def units(row: Row) -> bool:
+        return all(_UNIT.fullmatch(plain(cell)) for cell in row if cell)
+
+    above = rows[position - 1] if position else []
+    grouped = any(above[min(used, default=0) + 1 :]) and not _holds_data(above)
+    if grouped and lacking(names) and not _TITLE.match(plain(next(filter(None, above)))):
+        names, top = _stacked(above, names), position - 1
+    if end < len(rows) and _is_heading(rows[end], rows[end + 1 :]):
+        below = [*rows[end], *[""] * len(names)][: len(names)]
+        below = ["" if cell in ("-", "–") else cell for cell in below]
+        first = min(used, default=0)
+        if lacking([cell or "row" * (p == first) for p, cell in enumerate(names)]) and not units(below):
+            names = _stacked(names, below)
+        else:
+            labels = [
+                f"{name} ({cell.strip('()[]')})" if cell and (units([cell]) or not all(below[first:])) else cell
+                for name, cell in zip(names, below, strict=True)
+            ]
+        end += 1
+    return Header(position, end, names, labels, [" ".join(filter(None, row)) for row in rows[:top] if any(row)])
+
+
+def _stacked(upper: Row, lower: Row) -> list[str]:
+    """One name from two rows. A group's name, which spans the blanks after it, is added only where names repeat."""
+    upper = [*upper, *[""] * len(lower)][: len(lower)]
+    groups: list[str] = []
+    for cell in upper:
+        groups.append(cell or "".join(groups[-1:]))
+    counts = Counter(lower)
+    return [
+        f"{group} {name}".strip() if name and (counts[name] > 1 or _YEAR.fullmatch(name)) else name or own
+        for own, group, name in zip(upper, groups, lower, strict=True)
+    ]

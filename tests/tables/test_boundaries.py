@@ -1,0 +1,121 @@
+"""Boundaries, and how they are tied to the areas."""
+
+import io
+import json
+import random
+
+import numpy as np
+import pandas as pd
+import pytest
+import shapefile
+
+from saecore import InputError
+from saecore.pipeline.maps import match_shapes
+from saecore.pipeline.memo import Memo
+from saecore.pipeline.sources import Library, frame_tables, load_sources
+from saecore.settings import Data, File
+from saecore.tables.boundaries import neighbours, read_boundaries, signed_area, simplified
+from saecore.tables.files import Uploads
+from tests.tables.formats import texts, zipped
+from tests.tables.test_formats import mutated, mutated_within
+
+
+def square(x, y=0, side=1000):
+    """Anticlockwise, in metres."""
+    return [[5e5 + x + dx * side, 4e6 + y + dy * side] for dx, dy in ((0, 0), (1, 0), (1, 1), (0, 1), (0, 0))]
+
+
+def geojson(properties, polygons=None):
+    polygons = polygons or [[square(1000 * position)] for position in range(len(properties))]
+    features = [
+        {"type": "Feature", "properties": record, "geometry": {"type": "Polygon", "coordinates": rings}}
+        for record, rings in zip(properties, polygons, strict=True)
+    ]
+    return json.dumps({"type": "FeatureCollection", "features": features}).encode()
+
+
+def shapefile_zip(rings, encoding="utf-8"):
+    parts = {end: io.BytesIO() for end in ("shp", "shx", "dbf")}
+    with shapefile.Writer(**parts, encoding=encoding) as writer:
+        writer.field("NAME", "C")
+        writer.poly(rings)
+        writer.record("Côte")
+    return zipped({f"map/a.{end}": part.getvalue() for end, part in parts.items()})
+
+
+@pytest.mark.parametrize("outer", [1, -1])
+@pytest.mark.parametrize("inner", [1, -1])
+def test_holes_in_any_winding(outer, inner):
+    rings = [square(0)[::outer], square(100, 100, 500)[::inner]]
+    (found,) = read_boundaries("a.geojson", geojson([{"NAME": "A"}], [rings])).rings
+    assert [signed_area(ring) for ring in found] == [1e6, -250_000]
+    islands = [square(200, 200, 100)[::inner], square(5000, 0, 10)[::inner]]
+    (found,) = read_boundaries("a.zip", shapefile_zip(rings + islands)).rings
+    assert [signed_area(ring) for ring in found] == [1e6, -250_000, 10_000, 100]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_names_in_either_encoding(encoding):
+    text = geojson([{"NAME": "?"}]).decode().replace("?", "Côte")
+    for content in (shapefile_zip([square(0)], encoding), text.encode(encoding)):
+        assert texts(read_boundaries("a", content).properties, "NAME") == ["Côte"]
+
+
+def test_degrees_are_squeezed_and_joined_across_the_date_line():
+    polygons = [[[[x, 59], [x + 1, 59], [x + 1, 61], [x, 61]]] for x in (179, -180)]
+    rings = read_boundaries("a.json", geojson([{"a": 1}, {"a": 2}], polygons)).rings
+    np.testing.assert_allclose(np.ptp(np.concatenate([rings[0][0], rings[1][0]]), axis=0), [1, 2])
+
+
+def shapes_for(codes, properties, **options):
+    frames = {"areas": frame_tables("areas", pd.DataFrame({"area": codes}), 100)}
+    library = Library(Uploads({"a.geojson": geojson(properties)}), frames, Memo())
+    return match_shapes(File(file="a.geojson", **options), library, load_sources(Data(area="area"), library))
+
+
+def places(shapes):
+    return [[int(ring[:, 0].min() - 5e5) // 1000 for ring in rings] for rings in shapes.rings]
+
+
+def test_unmatched_shapes_and_areas():
+    shapes = shapes_for(["01", "02", "03"], [{"GEOID": code} for code in (2, 9, 1, 2)])
+    assert places(shapes) == [[2], [0, 3], []] and len(shapes.others) == 1
+    assert "no shape for 1 area" in shapes.warnings[0]
+
+
+@pytest.mark.parametrize("counter", ["OBJECTID", "id", "FID"])
+def test_a_feature_number_is_not_the_key(counter):
+    properties = [{counter: number, "district": code} for number, code in enumerate([3, 1, 2, 9], 1)]
+    assert places(shapes_for([1, 2, 3, 4], properties)) == [[1], [2], [0], []]
+
+
+def test_a_doubtful_or_absent_key_is_refused():
+    properties = [{"u": u, "v": v} for u, v in ((2, 3), (1, 2), (3, 1))]
+    with pytest.raises(InputError, match="could be 'u' or 'v'"):
+        shapes_for([1, 2, 3], properties)
+    assert places(shapes_for([1, 2, 3], properties, area="v")) == [[2], [1], [0]]
+    with pytest.raises(InputError, match="No property"):
+        shapes_for(["A", "B"], properties)
+
+
+def test_neighbours_share_a_vertex():
+    rings = [[np.array(square(x), float)] for x in (0, 1000, 5000)]
+    assert neighbours(rings).T.tolist() == [[0, 1], [1, 0]]
+
+
+def test_simplifying_keeps_the_area():
+    angle = np.linspace(0, 2 * np.pi, 100_000)
+    ((ring,),) = simplified([[np.column_stack([np.cos(angle), np.sin(angle)])]])
+    assert len(ring) < 10_000 and signed_area(ring) == pytest.approx(np.pi, rel=1e-3)
+
+
+def test_mutated_boundaries_give_shapes_or_an_input_error():
+    refused = 0
+    for seed in range(150):
+        rng = random.Random(seed)
+        for content in (mutated(geojson([{"a": 1}]), rng), mutated_within(shapefile_zip([square(0)]), rng)):
+            try:
+                neighbours(simplified(read_boundaries("a", content).rings))
+            except InputError:
+                refused += 1
+    assert 0 < refused < 300

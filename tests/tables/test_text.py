@@ -1,0 +1,274 @@
+"""Delimited and aligned text: dialects, layouts and numbers."""
+
+import csv
+import io
+import random
+
+import pytest
+
+from saecore import InputError
+from tests.tables.formats import NAN, assert_numbers, read, texts, view
+
+BODY = "North,1.5,0.1\nSouth,2.5,0.2\nEast,3.5,0.3\n"
+CLEAN = "area,rate,se\n" + BODY
+LAYOUTS = {
+    "title": "Poverty by area\n\n" + CLEAN,
+    "title as wide as the table": "Table 3. Poverty, by area, persons\n" + CLEAN,
+    "wide title and a gap": "Poverty, by area, persons\n\n" + CLEAN,
+    "padded title": "Poverty by area,,\nYear:,2021,\nVersion:,1.5,\n,,\n" + CLEAN,
+    "comments": "# made on 2021-01-01, by hand, twice\n" + CLEAN,
+    "excel's separator line": "sep=;\n" + CLEAN.replace(",", ";"),
+    "gap under the header": "area,rate,se\n\n" + BODY,
+    "double spacing": CLEAN.replace("\n", "\n\n"),
+    "doubled carriage returns": CLEAN.replace("\n", "\r\r\n"),
+    "no final newline": CLEAN.rstrip(),
+    "spaces after separators": CLEAN.replace(",", " , "),
+    "trailing separators": CLEAN.replace("\n", ",\n"),
+    "trailing separators in the data": "area,rate,se\n" + BODY.replace("\n", ",\n"),
+    "trailing separators in the header": "area,rate,se,,\n" + BODY,
+    "empty first column": "".join(f",{line}\n" for line in CLEAN.splitlines()),
+    "units": "area,rate,se\n,%,%\n" + BODY,
+    "units in words": "area,rate,se\nname,(percent),(points)\n" + BODY,
+    "units as dashes": "area,rate,se\n,-,-\n" + BODY,
+    "one unit": "area,rate,se\n,Percent,\n" + BODY,
+    "descriptions": "area,rate,se\nGeography,Poverty rate,Its standard error\n" + BODY,
+    "groups above": ",Poverty,\n" + CLEAN,
+    "names over two rows": "area,Poverty,\n,rate,se\n" + BODY,
+    "source": CLEAN + "Source: Labour Force Survey, 2021, table 3, part 2\n",
+    "padded notes": CLEAN + ",,\nNote: provisional,,\n1. Excludes the territories,,\n",
+    "sentence": CLEAN + "Figures are rounded, so they may not add up.\n",
+    "statistics canada": '"Poverty"\n"Frequency: Annual"\n"Table: 11-10-0135-01"\n\n\n'
+    + CLEAN
+    + '\n\nSymbol legend:\nx,"suppressed to meet the requirements of the Act"\n..,not available\n\nFootnotes:\n'
+    '1,"Estimates are for persons, not families."\n2,Revised\n\n"How to cite: Statistics Canada."\nhttps://example.org/t\n',
+    "eurostat": "Data extracted on 01/02/2024,,\nDataset:,Poverty,\n,,\n"
+    + CLEAN
+    + ",,\nSpecial value,,\n:,not available,\nAvailable flags:,,\nb,break in time series,\n",
+    "statistics sweden": CLEAN + "\nLatest update:\n20250101\n\nInternal reference code:\n000003V7\n",
+    "row names of write.csv": '"","area","rate","se"\n"1","North",1.5,0.1\n"2","South",2.5,0.2\n"3","East",3.5,0.3\n',
+    "row names of write.table": '"area" "rate" "se"\n"1" "North" 1.5 0.1\n"2" "South" 2.5 0.2\n"3" "East" 3.5 0.3\n',
+    "printed by R": "   area rate  se\n1 North  1.5 0.1\n2 South  2.5 0.2\n3  East  3.5 0.3\n",
+    "aligned with a title": "Poverty by area, 2021\n\narea    rate   se\n-----   ----  ---\nNorth    1.5  0.1\n"
+    "South    2.5  0.2\nEast     3.5  0.3\n\nSource: a survey\n",
+}
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_layouts_give_the_clean_table(layout):
+    table = read(LAYOUTS[layout])
+    assert texts(table, "area") == ["North", "South", "East"]
+    assert_numbers(table, "rate", [1.5, 2.5, 3.5])
+    assert_numbers(table, "se", [0.1, 0.2, 0.3])
+    pinned = read(LAYOUTS[layout], header_row=table.detected.header_row, separator=table.detected.separator)
+    assert (list(pinned.columns), len(pinned)) == (list(table.columns), 3)
+
+
+def test_lines_left_out_are_reported_and_units_become_labels():
+    table = read("My title\narea,rate,se\n,%,\n" + BODY + "Source: us\n")
+    assert all(words in " ".join(table.notes) for words in ("My title", "units", "Source: us"))
+    assert view(table).label("rate") == "rate (%)"
+
+
+@pytest.mark.parametrize(
+    "header", [",Poverty,,Income,\narea,Estimate,SE,Estimate,SE\n", "area,Poverty,,Income,\n,Estimate,SE,Estimate,SE\n"]
+)
+def test_repeated_names_take_their_group(header):
+    table = read(header + "A,1.5,0.1,300,20\nB,2.5,0.2,400,30\n")
+    assert list(table.columns) == ["area", "Poverty Estimate", "Poverty SE", "Income Estimate", "Income SE"]
+    assert_numbers(table, "Income SE", [20, 30])
+
+
+def test_years_can_head_columns():
+    assert_numbers(read("Rates\narea,2020,2021\nA,1.5,2.5\nB,3.5,4.5\n"), "2021", [2.5, 4.5])
+
+
+@pytest.mark.parametrize("name", ["West", "44", "Washington D.C.", "St. John's", "Source Creek"])
+@pytest.mark.parametrize("footer", ["", "\nSource: a survey\n"])
+def test_a_last_area_with_only_blanks_is_kept(name, footer):
+    table = read(f"area,rate,se\nNorth,1.5,0.1\n\nSouth,2.5,0.2\nEast,3.5,0.3\nMid,1,1\n{name},,\n{footer}")
+    assert texts(table, "area")[-1] == name
+    assert_numbers(table, "rate", [1.5, 2.5, 3.5, 1, NAN])
+
+
+@pytest.mark.parametrize("cells", [",", "x,x", "x,F", "..,.."])
+def test_a_first_area_with_no_values_is_kept(cells):
+    table = read(f"area,rate,se\nYukon,{cells}\n{BODY}")
+    assert texts(table, "area")[0] == "Yukon"
+    assert_numbers(table, "rate", [NAN, 1.5, 2.5, 3.5])
+
+
+@pytest.mark.parametrize("row", ["Yukon,withheld,withheld", "Yukon,1.O75,O.2", "Yukon,abc,0.2"])
+@pytest.mark.parametrize("text", ["area,rate,se\n{}\n" + BODY, CLEAN + "{}\n", CLEAN + "\n{}\n"])
+def test_text_among_numbers_is_quoted_and_never_taken_for_a_heading_or_a_note(row, text):
+    with pytest.raises(InputError, match=f"'{row.split(',')[1]}' is not a number"):
+        view(read(text.format(row))).numbers("rate")
+
+
+def test_aligned_names_with_spaces_and_blank_cells():
+    table = read(
+        "Table 1 of the report on poverty\n\narea         rate  std error\nNorth Town    1.5        0.1\n"
+        "Ely                      0.2\nLe Grand Sud  3.5        0.3\n"
+    )
+    assert texts(table, "area") == ["North Town", "Ely", "Le Grand Sud"]
+    assert_numbers(table, "rate", [1.5, NAN, 3.5])
+    assert_numbers(table, "std error", [0.1, 0.2, 0.3])
+
+
+@pytest.mark.parametrize(
+    ("cells", "expected"),
+    [
+        (["1,5", "1.234,5", "1 234", "1,234"], [1.5, 1234.5, 1234, 1.234]),
+        (["1,234.5", "1,234", "1'000", "12,34,567"], [1234.5, 1234, 1000, 1234567]),
+        (["1\u00a0234", "1\u202f000\u202f000"], [1234, 1e6]),
+        (["1.234.567", "1.234"], [1234567, 1234]),
+        (["12.5%", "7 %", "0"], [0.125, 0.07, 0]),
+        (["$1,200.50", "-$5", "$-6", "7 €", "CHF 8"], [1200.5, -5, -6, 7, 8]),
+        (["−1.5", "1E−03", ".5", "+2"], [-1.5, 0.001, 0.5, 2]),
+        (["1,5E-03", "2"], [0.0015, 2]),
+        (["1.234", "2.345"], [1.234, 2.345]),
+    ],
+)
+def test_numbers(cells, expected):
+    assert_numbers(read("a\tv\n" + "".join(f"A{i}\t{cell}\n" for i, cell in enumerate(cells))), "v", expected)
+
+
+def test_missing_marks_are_counted():
+    marks = ["..", "...", "x", "F", ".", "-", "N/A", ".."]
+    seen = view(read("a,v\nA,1.5\n" + "".join(f"B{i},{mark}\n" for i, mark in enumerate(marks))))
+    assert (seen.numbers("v") != seen.numbers("v")).sum() == 8
+    assert "8 cells" in seen.warnings[0] and "'..' (2)" in seen.warnings[0]
+
+
+@pytest.mark.parametrize("cell", ["1$5", "inf", "1e999", "<5", "12.3E", "1.2.3", "1,23,4", "5-6", "#DIV/0!", "0x10"])
+def test_almost_numbers_are_refused(cell):
+    with pytest.raises(InputError, match="is not a number") as fault:
+        view(read(f"a\tv\nA\t1.5\nB\t{cell}\nC\t2.5\n")).numbers("v")
+    assert f"'{cell}'" in str(fault.value)
+
+
+@pytest.mark.parametrize(
+    ("text", "decimal", "expected"),
+    [
+        ("a\tv\nA\t1,234\nB\t567\n", ".", [1234, 567]),
+        ("a\tv\nA\t1,234\nB\t567\n", ",", [1.234, 567]),
+        ("a;v\nA;1.234\nB;567\n", ",", [1234, 567]),
+        ("a\tv\tw\tz\nA\t1.234\t0,5\t0.5\nB\t567\t1,5\t1.5\n", ".", [1.234, 567]),
+        ("a\tv\nA\t1.1\nB\t1,075\nC\t0.9\nD\t1.2\nE\t1.3\n", ".", [1.1, 1075, 0.9, 1.2, 1.3]),
+    ],
+)
+def test_an_ambiguous_separator_needs_a_choice(text, decimal, expected):
+    with pytest.raises(InputError, match="ambiguous"):
+        view(read(text)).numbers("v")
+    assert_numbers(read(text, decimal=decimal), "v", expected)
+
+
+def test_another_column_settles_the_decimal_mark():
+    assert_numbers(read("a;v;w\nA;1.234;0,5\nB;567;1,5\n"), "v", [1234, 567])
+    assert_numbers(read("a;v;w\nA;1,234;0.5\nB;567;1.5\n"), "v", [1234, 567])
+
+
+@pytest.mark.parametrize(
+    ("cells", "expected"),
+    [
+        (["007", "NA", "7"], ["007", "NA", "7"]),
+        (["7.0", "8.0", "7"], ["7", "8", "7"]),
+        (["7,0", "8,0"], ["7", "8"]),
+        (["101.00", "101.10"], ["101.00", "101.10"]),
+        (['="007"', '="010"'], ["007", "010"]),
+        (["\u00a0A\u200b", "B "], ["A", "B"]),
+    ],
+)
+def test_codes_are_text(cells, expected):
+    assert texts(read("a;v\n" + "".join(f"{cell};1.5\n" for cell in cells)), "a") == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("", "empty"),
+        ("area,rate\n", "empty"),
+        ("1,2.5,0.1\n2,3.5,0.2\n", "no header"),
+        (CLEAN + "West,4.", "truncated"),
+        (CLEAN + "Paris, TX,4.5,0.4\n", "row 5 has 4 cells"),
+        ("area,rate\nA,1,5\nB,2,5\nC,3,25\n", "row 2 has 3 cells"),
+        ('area,rate,se\n"North,1.5,0.1\nSouth,2.5,0.2\nEast,3.5,0.3\n', "quotation mark"),
+        ('area,rate,se\n"North,1.5,0.1\nSouth",2.5,0.2\n' + BODY * 100, "quotation mark"),
+        ("<!DOCTYPE html><html>", "web page"),
+    ],
+)
+def test_refusals(text, words):
+    with pytest.raises(InputError, match=words):
+        read(text)
+
+
+def test_a_long_file_with_notes_and_a_fault_far_down():
+    rows = [f"A{i},{i}.5\n" for i in range(1000)]
+    table = read("area,v\n" + "".join(rows) + "\nSource: a survey, 2021, table 3\n")
+    assert_numbers(table, "v", [i + 0.5 for i in range(1000)])
+    for position in (400, 990):
+        with pytest.raises(InputError, match=f"row {position + 2} has 3 cells"):
+            read("area,v\n" + "".join([*rows[:position], "B,1,2\n", *rows[position:]]))
+
+
+def test_a_cell_may_be_huge_or_span_lines():
+    table = read(f'area,v,shape\nA,1.5,"{"1 2, " * 40_000}"\n"B\nC",2.5,z\n')
+    assert texts(table, "area") == ["A", "B\nC"]
+
+
+def test_mixed_and_stated_encodings():
+    mixed = read("a,v\nCôte,1\nÅre,2\n".encode() + "Peña,3\n".encode("cp1252"))
+    assert texts(mixed, "a") == ["Côte", "Åre", "Peña"] and mixed.warnings
+    dos = "a,v\nQuébec,1\n".encode("cp850")
+    assert "encoding" in read(dos).warnings[0]
+    assert texts(read(dos, encoding="cp850"), "a") == ["Québec"]
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_random_dialects_give_the_same_values(seed):
+    for draw in range(25):
+        check_dialect(random.Random(1000 * seed + draw))
+
+
+def check_dialect(rng):
+    separator, decimal = rng.choice(",;\t|"), rng.choice(".,")
+    group = rng.choice(["", " ", "\u00a0", "'", "." if decimal == "," else ","])
+    count, names = rng.choice([3, 9, 40, 260]), ["Côte-d'Or", "Peña, La", "North Town", 'The "Isle"', "NA", "A;B"]
+    columns = {
+        "code": [f"{i + 1:04}" for i in range(count)],
+        "área name": [rng.choice(names) for _ in range(count)],
+        "rate": [rng.randrange(1, 9999) / 1e4 for _ in range(count)],
+        "total, all ages": [rng.randrange(-(10**6), 10**9) / 100 for _ in range(count)],
+    }
+    columns["rate"][rng.randrange(count)] = NAN
+    percent, currency, mark = rng.random() < 0.3, rng.choice(["{}", "${}", "{} €"]), rng.choice(["", "..", "x", "-"])
+
+    def written(value, places):
+        return f"{value:,.{places}f}".translate({44: group, 46: decimal})
+
+    cells = columns | {
+        "rate": [mark if v != v else written(100 * v, 2) + "%" if percent else written(v, 4) for v in columns["rate"]],
+        "total, all ages": [currency.format(written(v, 2)) for v in columns["total, all ages"]],
+    }
+    order = rng.sample(list(cells), rng.choice([3, 4]))
+    rows = [[rng.choice([str, str.upper, " {} ".format])(title) for title in order]]
+    rows += [[cells[title][i] for title in order] for i in range(count)]
+    if rng.random() < 0.3:
+        rows.insert(rng.randrange(1, len(rows)), [])
+    above = rng.choice([[], [["Table 2: rates, by area"]], [["Rates"], ["Year:", "2021"], []]])
+    below = rng.choice([[], [["Source: a survey, 2021"]], [[], ["Notes"], ["1", "Revised in May."]]])
+    rows = above + rows + below
+    if rng.random() < 0.5:
+        margin, width = rng.choice([0, 1]), len(order) + rng.choice([0, 2])
+        rows = [[""] * margin + (row + [""] * width)[:width] for row in rows]
+    text = io.StringIO()
+    quoting = rng.choice([csv.QUOTE_MINIMAL, csv.QUOTE_ALL])
+    csv.writer(text, delimiter=separator, quoting=quoting, lineterminator=rng.choice(["\n", "\r\n", "\r"])).writerows(
+        rows
+    )
+    table = read(text.getvalue().encode(rng.choice(["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])))
+    assert len(table.columns) == len(order), text.getvalue()[:400]
+    for title in order:
+        if isinstance(columns[title][0], str):
+            assert texts(table, table.require(title)) == columns[title], text.getvalue()[:400]
+        else:
+            assert_numbers(table, title, columns[title])
