@@ -128,7 +128,7 @@ def _detect_separator(lines: list[str]) -> str:
             rows
         )
         cells = [cell for row in usual[:30] for cell in row]
-        uncut = sum(bool(re.search(r"[;\t|]", cell)) for cell in cells) > 0.6 * len(usual[:30])
+        uncut = sum(any(mark in cell for mark in ";\t|" if mark != separator) for cell in cells) >= len(usual[:30]) / 2
         share = (count + widths[width - 1] / 2 * (width > 2)) / len(rows)
         has_numbers = any(map(is_number, cells))
         if has_numbers or share > (0.9 if separator == " " else 0.3):

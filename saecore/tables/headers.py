@@ -15,9 +15,10 @@ LOOKAHEAD = 200
 """Rows inspected at the top for the header, and at the bottom for footnotes."""
 
 _YEAR = re.compile(r"(19|20)\d\d")
-_TITLE = re.compile(r"#|(table|tableau|tabla|cuadro|source|fuente|note|nota)\b.*[ :]|.*:$|(\S+ ){4}")
+_TITLE = re.compile(r"#(?!\d)|(table|tableau|tabla|cuadro|source|fuente|note|nota)\b.*[ :]|.*:$|(\S+ ){4}")
 _UNIT = re.compile(
-    r"[(\[].*[)\]]|.*[%$€£].*|(in |en )?(units?|unites?|unidad(es)?|per ?cent(age)?|pourcentage|porcentaje|number|"
+    r"[(\[](?![a-z][)\]]).*[)\]]|.*[%$€£].*|(in |en )?(units?|unites?|unidad(es)?|per ?cent(age)?|pourcentage|"
+    r"porcentaje|number|"
     r"nombre|numero|count|persons?|personnes|personas|people|households|dollars|euros|thousands|milliers|miles|"
     r"years|points|pp|rate|ratio|index|ha|km2?|kg|usd|eur|cad)"
 )
@@ -41,7 +42,7 @@ def _width(row: Row) -> int:
 def _holds_data(row: Row) -> bool:
     """Years do not count as values, since they often head columns, and nor does a lone x, which may be a name."""
     cells = [cell for cell in row if cell]
-    if not cells or cells[0].endswith(":") or cells[0].startswith("#"):
+    if not cells or cells[0].endswith(":") or re.match(r"#(?!\d)", cells[0]):
         return False
     if len(cells) > 2 and all(map(is_missing_mark, cells[1:])):
         return True
@@ -63,7 +64,7 @@ def _is_heading(row: Row, below: Sequence[Row]) -> bool:
     first = min((next(p for p, cell in enumerate(other) if cell) for other in below if any(other)), default=0)
     if any(row) and not any(row[: first + 1]) and all(c in ("", "-", "–") or _UNIT.fullmatch(plain(c)) for c in row):
         return not any(map(is_number, row))
-    if _holds_data(row):
+    if _holds_data(row) or len(row) <= first:
         return False
     numeric = _numeric_columns(below)
     cells = [cell for position, cell in enumerate(row) if cell and position in numeric and position != first]
@@ -73,7 +74,10 @@ def _is_heading(row: Row, below: Sequence[Row]) -> bool:
         return not row[first] or bool(_UNIT.fullmatch(plain(row[first]))) or len(set(cells)) > 1 or first in numeric
     if any(2 * sum(map(str.isdigit, cell)) >= len(cell) > 2 and not _YEAR.fullmatch(cell) for cell in cells):
         return False
-    return not row[first] or (len(set(cells)) > 1 and len(cells) == len(numeric - {first}))
+    if not row[first]:
+        return True
+    worded = not is_number(row[first]) and any(re.search(r"[^\W\d]{3}\W+\w", cell) for cell in cells)
+    return worded and len(set(cells)) > 1 and len(cells) == len(numeric - {first})
 
 
 def header_row(name: str, rows: Sequence[Row], chosen: int | None) -> int:
@@ -94,6 +98,11 @@ def header_row(name: str, rows: Sequence[Row], chosen: int | None) -> int:
     return position
 
 
+def _could_be_names(cells: Row) -> bool:
+    worded = all(_YEAR.fullmatch(cell) or re.search(r"[^\W\d]", cell) for cell in cells) and not is_number(cells[0])
+    return worded and len(set(cells)) == len(cells) and not all(_UNIT.fullmatch(plain(cell)) for cell in cells)
+
+
 def _find(rows: Sequence[Row]) -> int:
     widths = [_width(row) for row in rows]
     data = [position for position, row in enumerate(rows) if widths[position] > 1 and _holds_data(row)]
@@ -110,15 +119,10 @@ def _find(rows: Sequence[Row]) -> int:
         return start
     for position in above:
         # A title that its commas have cut into pieces can be as wide as the header.
-        if position > best and widths[position] >= usual - 1 and widths[position] > 1:
-            first_cell = next(filter(None, rows[best]))
-            is_title = _TITLE.match(plain(first_cell)) or not all(widths[best:position])
-            units = all(_UNIT.fullmatch(plain(cell)) for cell in rows[position] if cell)
-            worded = not any(map(is_number, rows[position])) or _is_heading(rows[position], rows[start:])
-            if is_title and worded and not units and len(set(filter(None, rows[position]))) == widths[position]:
-                best = (
-                    position if _TITLE.match(plain(first_cell)) or _is_heading(rows[position], rows[start:]) else best
-                )
+        if position > best and widths[position] >= max(usual - 1, 2):
+            is_title = _TITLE.match(plain(next(filter(None, rows[best])))) or not all(widths[best:position])
+            if is_title and _could_be_names([cell for cell in rows[position] if cell]):
+                best = position
     return best
 
 

@@ -37,7 +37,9 @@ def holds_values(cells: Sequence[str], width: int) -> bool:
     values = sum(is_number(cell) or is_missing_mark(cell) for cell in cells[1:])
     if not values:
         return False
-    return not opens_note(cells[0]) or (2 * values >= width and ":" not in cells[0])
+    # An area's name may start with a footnote's mark, or even with a word such as Source.
+    marked = not cells[0][0].isalpha() and is_number(cells[1])
+    return not opens_note(cells[0]) or ((marked or 2 * values >= width) and ":" not in cells[0])
 
 
 def _filled(column: Column) -> Bools:
@@ -68,14 +70,16 @@ def _footnotes(body: list[Column], rows: Ints, width: int) -> list[str]:
     for position in range(max(start, 1), len(tail)):
         found = cells(tail[position])
         after_gap = tail[position] > tail[position - 1] + 1 and not spaced
-        worded = any(len(cell.split()) > 1 for cell in found)
+        # A line of words, a numbered note or a flag with its meaning, but not an area's code and name.
+        explained = len(found[-1].split()) > 3 or is_sentence(found[-1]) or found[0] in ("x", "F", ":", "..", "...")
+        worded = not is_number(found[0]) if len(found) == 1 else explained or found[0].islower()
         # In a table of nothing but text, a full row is data whatever it says.
         if len(found) >= width > 1 and not start and ":" not in found[0]:
             continue
         if (
             opens_note(found[0])
             or (len(found) == 1 and is_sentence(found[0]) and not wordy)
-            or (after_gap and len(found) < max(width, 3) and (worded or not any(map(is_number, found))))
+            or (after_gap and len(found) < max(width, 3) and worded)
         ):
             return [" ".join(cells(row)) for row in tail[position:]]
     return []

@@ -116,6 +116,6 @@ def total_rows(names: list[Texts], additive: dict[str, Floats], variance: Floats
             np.flatnonzero(pc.match_substring_regex(cells, pattern, ignore_case=True).to_numpy(zero_copy_only=False))
             for pattern in (_TOTAL, _COUNTRY)
         )
-        for position in [*totals[:20], *(p for p in countries if len(countries) == 1 and stands_out(p))]:
+        for position in [*totals[:20], *(p for p in countries if len(countries) == 1 and stands_out(int(p)))]:
             found.setdefault(int(position), "its name says so")
     return [TotalRow(position, reason) for position, reason in found.items()]

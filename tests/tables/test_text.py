@@ -3,6 +3,7 @@
 import csv
 import io
 import random
+import re
 
 import pytest
 
@@ -90,6 +91,15 @@ def test_a_last_area_with_only_blanks_is_kept(name, footer):
     assert_numbers(table, "rate", [1.5, 2.5, 3.5, 1, NAN])
 
 
+@pytest.mark.parametrize("name", ["#1", "2001", "*Ely", "(a) Big Town"])
+def test_areas_that_look_like_comments_or_years_are_kept(name):
+    assert texts(read(f"area,rate,se\n{name},2002,1999\n{BODY}{name},2,\n"), "area")[::4] == [name, name]
+
+
+def test_a_named_area_with_no_values_after_a_blank_row_is_kept():
+    assert texts(read("code,name,rate\n1,Ely,1.5\n2,Ayr,2.5\n\n3,North Town,\n"), "code") == ["1", "2", "3"]
+
+
 @pytest.mark.parametrize("cells", [",", "x,x", "x,F", "..,.."])
 def test_a_first_area_with_no_values_is_kept(cells):
     table = read(f"area,rate,se\nYukon,{cells}\n{BODY}")
@@ -97,10 +107,13 @@ def test_a_first_area_with_no_values_is_kept(cells):
     assert_numbers(table, "rate", [NAN, 1.5, 2.5, 3.5])
 
 
-@pytest.mark.parametrize("row", ["Yukon,withheld,withheld", "Yukon,1.O75,O.2", "Yukon,abc,0.2"])
+@pytest.mark.parametrize(
+    "row",
+    ["Yukon,withheld,withheld", "Yukon,1.O75,O.2", "Yukon,abc,0.2", "Yukon,n.d.,s.o.", "Yukon,(X),(D)", "Yukon,*,**"],
+)
 @pytest.mark.parametrize("text", ["area,rate,se\n{}\n" + BODY, CLEAN + "{}\n", CLEAN + "\n{}\n"])
 def test_text_among_numbers_is_quoted_and_never_taken_for_a_heading_or_a_note(row, text):
-    with pytest.raises(InputError, match=f"'{row.split(',')[1]}' is not a number"):
+    with pytest.raises(InputError, match=re.escape(f"'{row.split(',')[1]}' is not a number")):
         view(read(text.format(row))).numbers("rate")
 
 
