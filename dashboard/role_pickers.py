@@ -31,10 +31,12 @@ _HELP = {
 _ANY_TYPE = ("area", "label", "stratum", "cluster", "unit")
 
 
-def _pick(space: Workspace, role: str, columns: Columns, label: str = "") -> None:
+def _pick(
+    space: Workspace, role: str, columns: Columns, label: str = "", changes: widgets.Changes | None = None
+) -> None:
     among = columns.titles if role in _ANY_TYPE else columns.numeric
     title = (label or TITLES[role]) + " (a guess: please check)" * (role in space.work.unsure)
-    widgets.column(space, title, f"data.{role}", columns, among, help=_HELP.get(role))
+    widgets.column(space, title, f"data.{role}", columns, among, changes, help=_HELP.get(role))
 
 
 def _grid(space: Workspace, roles: list[tuple[str, Columns]]) -> None:
@@ -54,9 +56,13 @@ def _precision(space: Workspace, areas: Columns) -> None:
         space.choices["precision"] = new
         space.change({f"data.{other}": None for other in PRECISION_ROLES} | {f"data.{new}": getattr(data, role)})
 
+    def with_its_precision(new: str | None) -> dict[str, Any]:
+        twin = areas.twin(data.direct or "", getattr(data, role) or "", new or "")
+        return {"data.direct": new} | ({f"data.{role}": twin} if twin else {})
+
     places: Any = st.columns(3, vertical_alignment="bottom")
     with places[0]:
-        _pick(space, "direct", areas)
+        _pick(space, "direct", areas, changes=with_its_precision)
     with places[1]:
         _pick(space, role, areas, "Its precision")
     with places[2]:

@@ -16,7 +16,7 @@ from saecore.text import listed, number, percent
 
 _STYLE = """
 <style>
-[data-testid="stMainBlockContainer"] { padding: 3rem 2rem 4rem; }
+[data-testid="stMainBlockContainer"] { padding: 3.8rem 2rem 4rem; }
 [data-testid="stSidebarHeader"] { height: 2rem; margin-bottom: 0; }
 [data-testid="stSidebarContent"] { padding: 0 0.6rem; }
 </style>

@@ -1,9 +1,14 @@
 """Shared by the tests: where the data is, and the demos as settings and frames."""
 
+import subprocess
+import sys
 import tomllib
 from pathlib import Path
 
 import pandas as pd
+
+from saecore.pipeline.steps import Pipeline
+from saecore.settings import Analysis
 
 ROOT = Path(__file__).resolve().parents[1]
 DEMOS = ROOT / "demo_data"
@@ -27,3 +32,13 @@ def demo(name, **sections):
         else:
             settings[section] = {k: v for k, v in (settings.get(section, {}) | values).items() if v is not None}
     return settings
+
+
+def pipeline_of(name, **sections):
+    return Pipeline(Analysis(**demo(name, **sections)))
+
+
+def command(*arguments, **options):
+    """Run `saecore` as a user would."""
+    words = [sys.executable, "-m", "saecore", *map(str, arguments)]
+    return subprocess.run(words, capture_output=True, text=True, encoding="utf-8", timeout=600, **options)

@@ -23,7 +23,7 @@ def estimates(subject: Subject) -> Chart:
     )
     return Chart(
         "estimates",
-        "Direct and model estimates by sample size",
+        f"Direct and model estimates by {'sample size' if prepared.table.has_sample_size else 'precision'}",
         subject.by_size[1],
         Axis(f"Estimate of {subject.quantity}", limits=resistant_limits(direct, model)),
         layers,
@@ -51,7 +51,7 @@ def direct_variances(subject: Subject) -> Chart:
     )
     return Chart(
         "direct_variances",
-        "Sampling variances by sample size",
+        "Sampling variances" + " by sample size" * prepared.table.has_sample_size,
         subject.by_size[1],
         Axis("Variance", log=True),
         layers,

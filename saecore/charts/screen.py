@@ -142,7 +142,7 @@ def _traces(chart: Chart, selected: int | None) -> Iterator[Trace]:
             yield _named(layer.label) | bars | {"marker": {"color": STYLES[layer.style].colour}}
         elif isinstance(layer, Labels):
             sides = ["middle left" if flipped else "middle right" for flipped in layer.flipped]
-            texts = [f"  {escaped(name)}  " for name in layer.names]
+            texts = [f"\u00a0\u00a0{escaped(name)}\u00a0\u00a0" for name in layer.names]
             yield _named("") | {
                 "mode": "text",
                 "x": layer.x,
@@ -188,7 +188,7 @@ def to_plotly(chart: Chart | Panel, selected: int | None = None, bare: bool = Fa
     layout: dict[str, Any] = {
         "template": "none",
         "height": 400,
-        "margin": {"l": 62, "r": 15, "t": 10 if bare else 50, "b": 10},
+        "margin": {"l": 62, "r": 15, "t": 26 if bare else 50, "b": 10},
         "hovermode": "closest",
         "legend": {
             "orientation": "h",

@@ -23,7 +23,7 @@ def show_table(headers: Iterable[str], rows: Iterable[Iterable[object]]) -> None
         table.add_column(Text(header), overflow="fold")
     for row in rows:
         table.add_row(*(Text(str(cell)) for cell in row))
-    screen.width = screen.width if screen.is_terminal else 160
+    screen.width = screen.width if screen.is_terminal else 1000
     screen.print(table)
 
 

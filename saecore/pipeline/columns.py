@@ -1,6 +1,7 @@
 """Which columns suit which setting, for pickers and for the covariate search."""
 
 from dataclasses import dataclass
+from itertools import takewhile
 
 import numpy as np
 
@@ -33,6 +34,17 @@ class Columns:
     numeric: list[str]
     categorical: list[str]
     labels: dict[str, str]
+    constant: frozenset[str] = frozenset()
+
+    def twin(self, estimate: str, precision: str, other: str) -> str | None:
+        """The column that is to `other` what `precision` is to `estimate`: b_moe, for a_est, a_moe and b_est."""
+        for turn in (slice(None), slice(None, None, -1)):
+            shared = sum(takewhile(bool, map(str.__eq__, estimate[turn], precision[turn])))
+            ending = estimate[turn][shared:]
+            twin = (other[turn].removesuffix(ending) + precision[turn][shared:])[turn]
+            if shared and other and other[turn].endswith(ending) and twin in self.numeric:
+                return twin
+        return None
 
     def caption(self, title: str) -> str:
         label = self.labels.get(title)
@@ -43,15 +55,23 @@ def _describe(tables: list[Table]) -> Columns:
     home = {title: table for table in reversed(tables) for title in table.columns}
     titles = list(dict.fromkeys(title for table in tables for title in table.columns))
 
+    def count_levels(table: Table, title: str) -> int:
+        return len(table.columns[title].take(np.arange(0, len(table), -(-len(table) // 3000))).codes.levels)
+
+    levels = {title: count_levels(home[title], title) for title in titles}
+
     def is_categorical(title: str) -> bool:
-        column = home[title].columns[title]
-        levels = len(column.take(np.arange(min(len(column), 3000))).codes.levels)
-        return (
-            1 < levels <= (min(_MOST_LEVELS, len(column) / 2) if home[title].is_numeric(title) else 0.7 * len(column))
-        )
+        rows = min(len(home[title]), 3000)
+        return 1 < levels[title] <= (min(_MOST_LEVELS, rows / 2) if home[title].is_numeric(title) else 0.7 * rows)
 
     labels = {title: home[title].columns[title].label for title in titles}
-    return Columns(titles, [t for t in titles if home[t].is_numeric(t)], list(filter(is_categorical, titles)), labels)
+    return Columns(
+        titles,
+        [t for t in titles if home[t].is_numeric(t)],
+        list(filter(is_categorical, titles)),
+        labels,
+        frozenset(t for t in titles if levels[t] < 2 and len(home[t]) <= 3000),
+    )
 
 
 def columns_of(pipeline: Pipeline, units: bool = False) -> Columns:
@@ -70,7 +90,7 @@ def covariate_terms(pipeline: Pipeline, for_search: bool = False) -> list[str]:
     data, units = pipeline.analysis.data, kind_named(pipeline.analysis.model.kind).unit_level
     columns = columns_of(pipeline, units)
     taken = {getattr(data, role) for role in (*_NEVER_COVARIATES, *_NOT_FOR_SEARCH * for_search)}
-    taken |= {title for file in data.files for title in file.area if len(file.area) == 1}
+    taken |= columns.constant | {title for file in data.files for title in file.area if len(file.area) == 1}
     numeric = [title for title in columns.numeric if title not in taken]
     factors = [
         f"factor({title})"

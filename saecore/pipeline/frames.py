@@ -20,6 +20,11 @@ def as_frame(pipeline: Pipeline, columns: dict[str, Any]) -> pd.DataFrame:
     )
 
 
+def _with_warning(pipeline: Pipeline, frame: pd.DataFrame) -> pd.DataFrame:
+    """A table travels without its summary, so one from a fit that did not converge says so itself."""
+    return frame if pipeline.fitted.whole.converged[0] else frame.assign(warning="not converged")
+
+
 def model_columns(pipeline: Pipeline) -> dict[str, Any]:
     """The columns of the estimates that need no benchmark."""
     prepared, fit, base = pipeline.prepared, pipeline.fitted.whole, pipeline.base
@@ -51,7 +56,7 @@ def estimates_frame(pipeline: Pipeline) -> pd.DataFrame:
     for method, assessed in pipeline.benchmarks.items():
         columns[f"{method}_estimate"] = expand(assessed.estimate[0])
         columns[f"{method}_mse"] = expand(assessed.uncertainty.mse[0])
-    return as_frame(pipeline, columns)
+    return _with_warning(pipeline, as_frame(pipeline, columns))
 
 
 def direct_cv(pipeline: Pipeline) -> Floats:
@@ -86,7 +91,7 @@ def diagnostic_columns(pipeline: Pipeline) -> dict[str, Any]:
 
 
 def diagnostics_frame(pipeline: Pipeline) -> pd.DataFrame:
-    return as_frame(pipeline, diagnostic_columns(pipeline))
+    return _with_warning(pipeline, as_frame(pipeline, diagnostic_columns(pipeline)))
 
 
 def coefficient_rows(pipeline: Pipeline, domain: int) -> list[dict[str, Any]]:

@@ -182,7 +182,8 @@ def _with_file(
             old = library.table(file)
         except InputError:
             continue
-        shared = sum(bool(table.find(title)) for title in old.columns) if table else 0
+        same_level = table and roles.looks_like_units(table) == roles.looks_like_units(old)
+        shared = sum(bool(table.find(title)) for title in old.columns) if table and same_level else 0
         if file.file == name or (shared > 0.6 * len(old.columns) and (shared > 2 or shared == len(old.columns))):
             return _replaced(work, file, name, files, memo)
     if table is None or not data.area:
