@@ -88,7 +88,7 @@ def search(space: Workspace) -> None:
     pipeline = space.fitted()
     offered = covariate_terms(pipeline, for_search=True)
     every = list(dict.fromkeys([*offered, *covariate_terms(pipeline), *space.analysis.model.covariates]))
-    placeholder = f"All {len(offered):,} unused columns"
+    placeholder = listed(offered, 6) or "Choose columns"
     chosen = widgets.remembered(
         space,
         st.multiselect,

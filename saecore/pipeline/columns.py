@@ -1,5 +1,6 @@
 """Which columns suit which setting, for pickers and for the covariate search."""
 
+import re
 from dataclasses import dataclass
 from itertools import takewhile
 
@@ -9,6 +10,7 @@ from saecore.errors import InputError
 from saecore.models.registry import kind_named
 from saecore.pipeline.steps import Pipeline
 from saecore.settings import PRECISION_ROLES
+from saecore.tables.roles import role_by_name, words
 from saecore.tables.table import Table
 from saecore.tables.terms import Terms
 
@@ -23,6 +25,7 @@ _NEVER_COVARIATES = (
     "effective_sample_size",
 )
 _NOT_FOR_SEARCH = ("reference", "sample_size", "weight", "stratum_size", "cluster", "split_by")
+_BOUNDS = re.compile(r"\b(ci|lower|upper|lcl|ucl|deff)\b")
 _MOST_LEVELS = 60
 
 
@@ -85,12 +88,23 @@ def columns_of(pipeline: Pipeline, units: bool = False) -> Columns:
     return pipeline.memo.get("columns", tuple(tables), lambda: _describe(tables))
 
 
+def _from_the_survey(pipeline: Pipeline, columns: Columns) -> set[str]:
+    """Columns that seem to share the direct estimates' sampling error, which a search would take for a good fit."""
+    found = {title for title in columns.titles if role_by_name(title) or _BOUNDS.search(words(title))}
+    first, *others = [source.table for source in pipeline.sources.areas.view.sources]
+    if others and pipeline.analysis.data.direct in first.columns:
+        found |= set(first.columns).difference(*(table.columns for table in others))
+    return found
+
+
 def covariate_terms(pipeline: Pipeline, for_search: bool = False) -> list[str]:
     """Numeric columns as they are, and categorical ones as factors."""
     data, units = pipeline.analysis.data, kind_named(pipeline.analysis.model.kind).unit_level
     columns = columns_of(pipeline, units)
     taken = {getattr(data, role) for role in (*_NEVER_COVARIATES, *_NOT_FOR_SEARCH * for_search)}
     taken |= columns.constant | {title for file in data.files for title in file.area if len(file.area) == 1}
+    if for_search:
+        taken |= _from_the_survey(pipeline, columns)
     numeric = [title for title in columns.numeric if title not in taken]
     factors = [
         f"factor({title})"

@@ -98,7 +98,7 @@ class User:
         field.click()
         field.fill(option)
         self.page.get_by_role("option", name=option).first.click()
-        self.page.keyboard.press("Escape")
+        self.page.locator("h1").click(force=True)
         self.wait()
 
     def fill(self, label, value):
@@ -107,9 +107,7 @@ class User:
         self.wait()
 
     def click(self, text, exact=True):
-        self.page.locator('[data-testid="stAppViewContainer"]').get_by_text(text, exact=exact).locator(
-            "visible=true"
-        ).first.click()
+        self.page.get_by_text(text, exact=exact).locator("visible=true").first.click()
         self.wait()
 
     def download(self, label, folder):

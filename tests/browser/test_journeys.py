@@ -1,0 +1,135 @@
+"""The dashboard in Chromium. Each test also checks that the browser asked for nothing beyond the server."""
+
+import socket
+import sys
+import tomllib
+from urllib.parse import urlparse
+
+import pandas as pd
+import pytest
+from playwright.sync_api import expect
+
+import saecore
+from tests.browser import driver
+from tests.support import DATA, ROOT, frame
+
+pytestmark = pytest.mark.xdist_group("browser")
+
+
+def click_point(user, chart, position):
+    point = user.page.locator(f".st-key-chart-{chart} .scatterlayer .point").nth(position)
+    point.scroll_into_view_if_needed()
+    point.hover(force=True)
+    user.page.wait_for_timeout(300)
+    point.click(force=True)
+    user.wait()
+
+
+def test_from_upload_to_a_figure_and_a_project(user, tmp_path):
+    assert "135 of 149 areas" in user.text
+    user.upload(DATA / "labour.csv")
+    user.choose("Population", "sampled")
+    user.go("Model")
+    user.choose("Covariates", "claim_rate")
+    user.choose("Variance method", "Adjusted REML")
+    user.go("Benchmarking")
+    user.click("Ratio", exact=False)
+    user.choose("Within each", "province")
+    user.choose("And publish", "Ratio")
+    expect(user.page.locator(".st-key-chart-benchmark_changes .legend")).to_contain_text("Ratio")
+    user.click("Download")
+    assert "Change in each area's estimate</text>" in user.download("SVG", tmp_path).read_text(encoding="utf-8")
+    user.go("Export")
+    settings = tomllib.loads(user.download("Settings only", tmp_path).read_text(encoding="utf-8"))
+    assert settings["data"]["population"] == "sampled"
+    assert settings["model"] == {"kind": "fay_herriot", "covariates": ["claim_rate"], "method": "adm_reml"}
+    assert settings["benchmark"] == {"methods": ["ratio"], "group": "province", "publish": "ratio"}
+    table = pd.read_csv(user.download("Estimates", tmp_path))
+    project = user.download("Save the project", tmp_path)
+    assert saecore.run(project).estimates["ratio_estimate"].tolist() == table["ratio_estimate"].tolist()
+    user.page.reload()
+    user.wait()
+    user.go("Data")
+    user.upload(project)
+    assert "Fay-Herriot, ADM REML on claim_rate" in user.text
+
+
+def test_a_unit_is_selected_on_a_chart_and_left_out(user, tmp_path):
+    user.choose("Or explore a demo", "Corn")
+    user.go("Diagnostics")
+    expect(user.page.locator(".st-key-chart-unit_cooks")).to_contain_text("Hardin, row 33")
+    click_point(user, "unit_cooks", 32)
+    expect(user.field("Selected area")).to_have_value("Hardin")
+    user.click("Leave out row 33 and refit")
+    user.go("Export")
+    assert tomllib.loads(user.download("Settings only", tmp_path).read_text())["model"]["exclude_units"] == ["33"]
+
+
+def test_a_published_target_is_typed_into_the_table(user):
+    user.go("Benchmarking")
+    user.choose("Equal", "Published figures")
+    editor = user.page.locator('[data-testid="stDataFrame"]').first
+    editor.click(position={"x": editor.bounding_box()["width"] - 60, "y": 52})
+    user.page.wait_for_timeout(500)
+    user.page.keyboard.press("Enter")
+    user.page.locator(".gdg-input").fill("0.09")
+    user.page.wait_for_timeout(300)
+    user.page.keyboard.press("Enter")
+    expect(user.page.get_by_role("heading", name="against 0.09000, the published target")).to_be_visible()
+
+
+def test_names_stay_text(user, tmp_path):
+    names, milk = ["=1+1", "<b>x</b>", r"$\frac{$", "*x*", ":smile:", "Łódź"], frame("milk").astype({"area": str})
+    milk.loc[:5, "area"], milk.loc[:5, "standard_error"] = names, 0
+    milk.loc[10, "area"] = "<i>$y$</i>"
+    milk.to_csv(tmp_path / "names.csv", index=False)
+    user.upload(tmp_path / "names.csv")
+    assert all(name in user.text for name in names)
+    user.go("Diagnostics")
+    expect(user.page.locator(".st-key-chart-cooks")).to_contain_text("<i>$y$</i>")
+
+
+def test_a_reload_warns_only_when_work_would_be_lost(user):
+    dialogs = []
+    user.page.on("dialog", lambda dialog: (dialogs.append(dialog.type), dialog.accept()))
+    user.go("Model")
+    user.page.reload()
+    user.wait()
+    assert dialogs == []
+    user.choose("Scale", "Arcsine")
+    user.page.reload()
+    assert dialogs == ["beforeunload"]
+
+
+def test_ten_browsers_see_only_their_own_data(browser, address, tmp_path):
+    users = [driver.User(browser, address) for _ in range(10)]
+    for number, user in enumerate(users):
+        frame("milk")[: 20 + number].to_csv(tmp_path / "mine.csv", index=False)
+        user.page.locator('input[type="file"]').set_input_files(
+            {"name": "mine.csv", "mimeType": "text/csv", "buffer": (tmp_path / "mine.csv").read_bytes()}
+        )
+    for number, user in enumerate(users):
+        expect(user.page.get_by_role("heading", name=f"{20 + number} of {20 + number} areas can enter")).to_be_visible()
+    for user in users:
+        user.page.context.close()
+
+
+def test_streamlit_run_has_the_same_private_defaults(browser, tmp_path):
+    port = driver.free_port()
+    command = [
+        sys.executable,
+        "-m",
+        "streamlit",
+        "run",
+        ROOT / "dashboard" / "app.py",
+        f"--server.port={port}",
+        "--server.headless=true",
+    ]
+    with driver.serving(command, port, cwd=tmp_path) as (url, _):
+        user = driver.User(browser, url)
+        assert {urlparse(request).hostname for request in user.requests if request.startswith("http")} == {"127.0.0.1"}
+        user.page.context.close()
+        # A server on every interface would answer at any loopback address.
+        with socket.socket() as probe:
+            probe.settimeout(2)
+            assert probe.connect_ex(("127.0.0.2", port)) != 0

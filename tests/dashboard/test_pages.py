@@ -1,0 +1,205 @@
+"""The pages, run without a browser."""
+
+import io
+import random
+
+import pandas as pd
+import pytest
+from streamlit.testing.v1 import AppTest
+
+from dashboard.messages import md
+from dashboard.state import PAGES, WORKSPACE
+from saecore.export.tables import TABLES
+from saecore.models.binomial_logit import BinomialLogit
+from tests.support import DATA, DEMO_NAMES, ROOT, command, frame
+
+
+class Session:
+    def __init__(self, demo=None):
+        self.app = AppTest.from_file(ROOT / "dashboard" / "app.py", default_timeout=300).run()
+        self.space = self.app.session_state[WORKSPACE]
+        if demo:
+            self.do(self.app.selectbox("demo").set_value(demo))
+
+    def do(self, action):
+        action.run()
+        assert not self.app.exception
+        return self.app
+
+    def go(self, page):
+        return self.do(self.app.switch_page(f"views/{page.lower()}.py"))
+
+    def upload(self, name, table):
+        self.space.receive({name: table.to_csv(index=False).encode()})
+        return self.go("Data")
+
+    def press(self, label):
+        return self.do(next(button for button in self.app.button if label in button.label.replace("\\", "")).click())
+
+    def said(self, kind):
+        return " ".join(element.value for element in getattr(self.app, kind)).replace("\\", "")
+
+
+@pytest.mark.parametrize("demo", DEMO_NAMES)
+def test_every_page_answers_for_every_demo(demo):
+    session = Session(demo)
+    for page in PAGES:
+        app = session.go(page)
+        assert (app.title[0].value, bool(app.subheader), bool(app.error)) == (page, True, False)
+
+
+def test_a_fault_is_one_message_and_loses_nothing():
+    session, labour = Session(), frame("labour")
+    labour.loc[3, "variance"] = -1
+    session.upload("mine.csv", labour)
+    session.space.change({"model.covariates": ["claim_rate"]})
+    for page in PAGES:
+        session.go(page)
+        assert "mine.csv, column 'variance' is negative in area 02004" in session.said("error"), page
+    session.upload("mine.csv", frame("labour"))
+    assert not session.app.error
+    assert session.space.analysis.model.covariates == ("claim_rate",)
+
+
+def test_a_zero_variance_offers_the_bayesian_model():
+    session = Session()
+    session.upload("flat.csv", frame("milk").assign(standard_error=0.6).drop(columns="cv"))
+    session.go("Model")
+    assert "estimated as zero" in session.said("warning")
+    session.press("Switch to hierarchical Bayes")
+    assert "integrated exactly" in session.said("success")
+
+
+def test_percentages_draw_the_offer_to_divide():
+    session, labour = Session(), frame("labour")
+    session.upload("percent.csv", labour.assign(rate=100 * labour["rate"], variance=1e4 * labour["variance"]))
+    session.do(session.go("Model").radio("model.kind").set_value("logistic_mean"))
+    assert "look like percentages" in session.said("error")
+    assert not session.press("dividing by 100").error
+
+
+def test_a_remedy_shows_before_and_after_and_can_be_undone():
+    session = Session()
+    session.upload("curved.csv", pd.read_csv(DATA.parent / "cases" / "judge-curved" / "input.csv"))
+    session.do(session.go("Model").multiselect("model.covariates").select("claim_rate"))
+    before = session.space.work
+    session.go("Diagnostics")
+    trial = session.press("Add square(claim_rate)").table[0].value
+    assert ["Linearity" in warnings for warnings in trial["Warnings"]] == [True, False]
+    assert "square(claim_rate) is best" in session.go("Compare").subheader[0].value.replace("\\", "")
+    session.go("Diagnostics")
+    session.press("Undo it")
+    assert session.space.work == before
+
+
+def test_a_method_that_the_new_model_lacks_is_switched_off_with_its_reason():
+    session = Session()
+    session.do(session.go("Benchmarking").selectbox("benchmark.publish").set_value("augmented"))
+    session.do(session.go("Model").radio("model.kind").set_value("hierarchical_bayes"))
+    assert "augmented benchmark was switched off" in session.said("info")
+    assert session.space.analysis.benchmark.publish is None
+    toggle = session.go("Benchmarking").toggle("method:augmented")
+    assert (toggle.value, toggle.disabled) == (False, True)
+
+
+def test_a_run_that_has_not_converged_says_so_on_every_page():
+    session = Session("undercount")
+    session.space.change({"model.max_iterations": 20})
+    for page in PAGES:
+        session.go(page)
+        assert "did not converge" in session.said("error"), page
+
+
+def test_a_bootstrap_runs_once_across_pages_and_toggles(monkeypatch):
+    session, fits = Session("screening"), []
+    fit = BinomialLogit.fit
+    monkeypatch.setattr(BinomialLogit, "fit", lambda model, *rest: fits.append(model) or fit(model, *rest))
+    session.go("Estimates")
+    session.do(session.go("Benchmarking").toggle("method:ratio").set_value(True))
+    session.go("Model")
+    assert "ratio" in session.space.analysis.benchmark.methods
+    assert not fits
+
+
+def test_split_models_are_shown_one_at_a_time():
+    session = Session()
+    session.do(session.go("Model").selectbox("data.split_by").set_value("province"))
+    session.do(session.app.selectbox("domain").set_value("West"))
+    west = frame("labour").query("province == 'West' and sampled >= 10 and variance > 0")
+    assert session.app.metric[0].value == str(len(west))
+
+
+def test_the_search_and_the_simulation_run_from_their_pages():
+    session = Session("milk")
+    session.go("Compare")
+    session.press("Search")
+    assert "The search chose major_area" in session.said("markdown")
+    session.go("Simulation")
+    assert "Model has the lowest error" in session.press("Run the study").subheader[0].value
+    session.space.change({"model.method": "ml"})
+    assert not session.go("Simulation").dataframe, "a study of another model must not stay on show"
+
+
+_LEFT_ALONE = ("model.link", "model.sampling_variances", "figure", "study")
+
+
+def random_change(session, rng):
+    """Set any one control of any page, as a user could."""
+    app = session.go(
+        rng.choice(["Data", "Variances", "Model", "Model", "Diagnostics", "Estimates", "Benchmarking", "Benchmarking"])
+    )
+    controls = [
+        each for each in (*app.selectbox, *app.radio, *app.toggle, *app.multiselect, *app.button) if not each.disabled
+    ]
+    controls = [
+        each for each in controls if each.key not in _LEFT_ALONE and not each.form_id and getattr(each, "options", True)
+    ]
+    control = rng.choice(controls)
+    if control.type == "button":
+        control.click()
+    elif control.type == "toggle":
+        control.set_value(not control.value)
+    else:
+        candidates = [*DEMO_NAMES, *session.space.choices.values(), True, False, "", *control.options, *_OPTION_VALUES]
+        valid = [value for value in candidates if _label(control, value) in control.options]
+        value = rng.choice(valid or [None])
+        control.set_value(list(filter(None, [value])) if control.type == "multiselect" else value)
+    session.do(app)
+    if session.go("Estimates").error:
+        session.press("Undo the last change")
+
+
+def _label(control, value):
+    try:
+        return str(control.format_func(value))
+    except (KeyError, TypeError, AttributeError):
+        return None
+
+
+_OPTION_VALUES = """fay_herriot logistic_mean binomial_logit hierarchical_bayes nested_error reml ml fh adm wf rereml
+none log arcsine pooled binomial log_linear smooth exclude mean sum ratio linear_additive eblup pseudo_eblup equal mse
+variance standard_error""".split()  # noqa: SIM905
+
+
+@pytest.mark.parametrize(("seed", "demo"), [(1, "unemployment"), (2, "unemployment"), (3, "schools"), (4, "milk")])
+def test_after_random_changes_the_screen_shows_what_the_command_gives(seed, demo, tmp_path):
+    session, rng = Session(demo), random.Random(seed)
+    start = session.space.analysis
+    for _ in range(18):
+        random_change(session, rng)
+    shown, space = session.go("Estimates").dataframe[0].value, session.space
+    assert space.analysis != start
+    for name, content in (space.work.files | {"analysis.toml": space.analysis.to_toml().encode()}).items():
+        (tmp_path / name).write_bytes(content)
+    assert command("run", tmp_path / "analysis.toml", "--out", tmp_path / "out", "--tables-only").returncode == 0
+    for name in ("estimates.csv", "diagnostics.csv", "release.csv"):
+        assert (tmp_path / "out" / name).read_bytes() == TABLES[name](space.pipeline), name
+    written = pd.read_csv(io.BytesIO((tmp_path / "out" / "estimates.csv").read_bytes()))
+    published = space.analysis.benchmark.publish
+    assert shown["Estimate"].equals(written[f"{published}_estimate" if published else "estimate"].rename("Estimate"))
+
+
+def test_markdown_cannot_act_on_a_users_text():
+    assert md("*x* $a$ <b>").replace("\\", "") == "*x* $a$ <b>"
+    assert md("*x* $a$ <b>") == r"\*x\* \$a\$ \<b\>"
+    assert ":smile:" not in md(":smile:").replace("\\", "")

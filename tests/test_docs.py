@@ -1,0 +1,51 @@
+"""The manual's commands and examples run, its links lead somewhere, and it names every setting and chart."""
+
+import re
+import shlex
+import tomllib
+
+import pytest
+
+from saecore import Analysis, settings
+from saecore.charts.catalogue import CHARTS
+from tests.support import ROOT, command
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES[1:] if blocks(page)], ids=lambda page: page.stem)
+def test_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for language, text in blocks(page):
+        if language == "toml":
+            assert Analysis(**tomllib.loads(text)) != Analysis()
+        elif language == "python":
+            exec(text, names)
+        elif language == "sh":
+            for words in (shlex.split(line) for line in text.splitlines() if line.startswith("saecore ")):
+                done = command(*words[1:])
+                assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(
+        r"\]\((?!http)([^)#\s]+\.(?:md|png)|LICENSE)#?([^)]*)\)", page.read_text(encoding="utf-8")
+    ):
+        assert (page.parent / path).exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", (page.parent / path).read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_reference_names_every_setting_and_chart():
+    named = set(re.findall(r"`(\w+)", (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")))
+    keys = {
+        key for section in settings.Section.__subclasses__() if section is not Analysis for key in section.model_fields
+    }
+    assert (keys | set(CHARTS)) - named == set()
