@@ -16,7 +16,7 @@ from saecore.models.transformed import TransformedFit
 DRAWS = 199
 _QQ_POINTS = 1500
 _FEWEST_ALIKE = 50
-_REMOVED = 0.9
+_REMOVED = 0.97
 """Not all: with equal variances the parameters fix the statistics, and only the regression's misfit would be ranked."""
 
 

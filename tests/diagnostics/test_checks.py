@@ -67,6 +67,11 @@ def test_residual_checks_of_a_unit_level_model():
     assert found["normality"]["statistic"] == pytest.approx(stats.shapiro(e).statistic)
 
 
+def test_with_one_covariate_linearity_does_not_depend_on_the_estimator():
+    plain, weighted = (verdicts(survey(surveys.unit_level, estimator=name)[0]) for name in ("eblup", "pseudo_eblup"))
+    assert weighted["linearity"]["statistic"] == pytest.approx(plain["linearity"]["statistic"])
+
+
 def test_degrees_of_freedom_are_the_rank_added():
     found = verdicts(saecore.run(demo("milk", benchmark=None)))
     assert found["linearity"]["status"] == "not_applicable"
