@@ -56,23 +56,23 @@ def show_methods(space: Workspace) -> None:
 
 def _targets(space: Workspace) -> None:
     rule = space.analysis.benchmark
-    given = rule.target if isinstance(rule.target, dict) else {"All areas": rule.target}
-    # The key follows the targets, so that after an undo the editor does not apply its old edits again.
-    key = f"targets:{hash(tuple(given.items()))}:{len(space.history)}"
+    # The editor keeps its key, and so the cursor, while it alone changes the targets. After an undo or a visit to
+    # another page it starts anew, so that it cannot apply old edits again.
+    edition, given, typed = space.choices.get("targets", (0, {}, None))
+    if typed != rule.target or f"targets:{edition}" not in st.session_state:
+        edition, given = edition + 1, rule.target if isinstance(rule.target, dict) else {"All areas": rule.target}
+        space.choices["targets"] = edition, given, rule.target
+    key = f"targets:{edition}"
 
     def edited() -> None:
-        edits = st.session_state[key]["edited_rows"]
+        edits, target = st.session_state[key]["edited_rows"], None
         values = [edits.get(row, {}).get("Target", value) for row, value in enumerate(given.values())]
         if None in values:
             space.faults = ["Every group needs a target, so the blank one was put back."]
         else:
-            space.change(
-                {
-                    "benchmark.target": dict(zip(given, values, strict=True))
-                    if isinstance(rule.target, dict)
-                    else values[0]
-                }
-            )
+            target = dict(zip(given, values, strict=True)) if isinstance(rule.target, dict) else values[0]
+            space.change({"benchmark.target": target})
+        space.choices["targets"] = edition, given, target
 
     column = st.column_config.NumberColumn(format="%.10g", required=True, step=1e-10)
     left, right = st.columns(2, vertical_alignment="center")

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from saecore.arrays import Floats
+from saecore.arrays import Floats, divide
 from saecore.benchmarking.constraints import Benchmarked, Constraints
 from saecore.benchmarking.methods import benchmark
-from saecore.models.base import Predictions, Replicate, Uncertainty, normal_uncertainty
+from saecore.models.base import Predictions, Replicate, Uncertainty, mean_over, normal_uncertainty
 from saecore.models.data import Progress, no_progress
 
 _BLOCK_NUMBERS = 250_000
@@ -26,6 +26,7 @@ class Refits:
     def __init__(self, fit: Predictions, count: int, seed: tuple[int, ...]) -> None:
         self.fit, self.count, self.seed = fit, count, seed
         self._kept: list[Replicate] = []
+        self._mse: Floats | None = None
 
     def blocks(self, progress: Progress = no_progress, task: str = "Bootstrap") -> Iterator[Replicate]:
         step = block_size(self.fit.model.size)
@@ -40,6 +41,12 @@ class Refits:
             if (start + step) * self.fit.model.size <= _KEPT_NUMBERS:
                 self._kept.append(block)
             yield block
+
+    def mse(self, progress: Progress = no_progress) -> Floats:
+        """Of the unbenchmarked estimates, over the replicates."""
+        if self._mse is None:
+            self._mse = mean_over((block.estimate - block.truth) ** 2 for block in self.blocks(progress))
+        return self._mse
 
 
 @dataclass(frozen=True)
@@ -101,4 +108,9 @@ class Assessor:
             estimate = benchmark(method, block.fit, own, allocation).estimate
             return replace(block, estimate=np.where(np.isnan(block.estimate), np.nan, estimate))
 
-        return self._bootstrapped(result, map(again, self.refits.blocks(self.progress, "Bootstrap of a benchmark")))
+        assessed = self._bootstrapped(result, map(again, self.refits.blocks(self.progress, "Bootstrap of a benchmark")))
+        if fit.model.bootstraps_estimate:
+            return assessed
+        # A bootstrap and a formula differ by more than a benchmark costs, so the cost compares two bootstraps.
+        cost = base.uncertainty.mse * divide(assessed.uncertainty.mse, self.refits.mse(self.progress), 1)
+        return replace(assessed, result=replace(assessed.result, cost=cost))

@@ -210,7 +210,9 @@ def _against(subject: Subject, name: str, title: str, x: Axis, values: Floats, r
     if known.sum() < 2:
         raise UnavailableError(f"{x.label} has no values for the data in the model.")
     layers = _with_curve(
-        subject.observations(values, errors), Smoother(values[known], errors[known]).curve, Rule("y", 0, "Zero")
+        subject.observations(values, errors),
+        Smoother(values[known], errors[known], bool(x.ticks)).curve,
+        Rule("y", 0, "Zero"),
     )
     return Chart(name, subject.titled(title), x, _residual_axis(subject), layers, reading)
 
@@ -249,13 +251,13 @@ def residuals_by_column(subject: Subject) -> Chart:
 
 
 def bias(subject: Subject) -> Chart:
-    fitted, areas = subject.diagnosis.fit, subject.diagnosis.areas
+    fitted, areas = subject.diagnosis.fit.on_model_scale(), subject.diagnosis.areas
     x, y = fitted.estimate[0, fitted.in_model], fitted.direct[0, fitted.in_model]
     return Chart(
         "bias",
         subject.titled("Direct against model estimates"),
-        Axis(f"Model estimate of {subject.quantity}"),
-        Axis(f"Direct estimate of {subject.quantity}", limits=resistant_limits(x, y)),
+        Axis(f"Model estimate of {subject.quantity}{subject.on_scale}"),
+        Axis(f"Direct estimate of {subject.quantity}{subject.on_scale}", limits=resistant_limits(x, y)),
         _with_curve(subject.points(x, y, areas, "Areas"), Smoother(x, y).curve, Rule("identity", label="Equal values")),
         "The curve is somewhat steeper than the dashed line even under a true model, since the estimates are shrunk.",
     )

@@ -48,13 +48,13 @@ class Smoother:
     freedom: fewer would hide the curvature that the chart is there to show.
     """
 
-    def __init__(self, x: Floats, y: Floats) -> None:
+    def __init__(self, x: Floats, y: Floats, categorical: bool = False) -> None:
         evenly = np.linspace(0, len(x) - 1, min(len(x), _MOST_POINTS)).round().astype(int)
         self.rows = np.argsort(x, kind="stable")[evenly]
         x, y = x[self.rows], y[self.rows]
         span = max(np.abs(x).max(), 1e-300)
         distinct, first, index = np.unique(np.round(x / span, 10), return_index=True, return_inverse=True)
-        self.is_means = len(distinct) < 5
+        self.is_means = categorical or len(distinct) < 5
         if self.is_means:
             self.basis, self.x = 1.0 * (index[:, None] == np.arange(len(distinct))), x[first]
             self.at, inverse = np.eye(len(distinct)), np.diag(1 / np.bincount(index))

@@ -11,7 +11,6 @@ from scipy.special import ndtri
 from saecore.arrays import Floats, Ints, divide
 from saecore.diagnostics.curves import Smoother
 from saecore.models.base import Fit, Residuals
-from saecore.models.transformed import TransformedFit
 
 DRAWS = 199
 _QQ_POINTS = 1500
@@ -20,20 +19,15 @@ _REMOVED = 0.97
 """Not all: with equal variances the parameters fix the statistics, and only the regression's misfit would be ranked."""
 
 
-def on_model_scale(fit: Fit) -> Fit:
-    """The fit behind a transformed one, which is where its errors are normal."""
-    return fit.inner if isinstance(fit, TransformedFit) else fit
-
-
 def squared_gaps(fit: Fit) -> Floats:
     """(y − estimate)²/(ψ + MSE) for each area in the model."""
-    fit = on_model_scale(fit)
+    fit = fit.on_model_scale()
     return divide((fit.direct - fit.estimate) ** 2, fit.sampling_variance + fit.mse, 0)[:, fit.in_model]
 
 
 def statistics(fit: Fit) -> dict[str, Floats]:
     """The three statistics that compare direct and model estimates, for each replicate."""
-    fit, squared = on_model_scale(fit), squared_gaps(fit)
+    fit, squared = fit.on_model_scale(), squared_gaps(fit)
     direct, estimate = fit.direct[:, fit.in_model], fit.estimate[:, fit.in_model]
     centred = estimate - estimate.mean(-1, keepdims=True)
     spread = (centred**2).sum(-1)
@@ -43,7 +37,7 @@ def statistics(fit: Fit) -> dict[str, Floats]:
 
 def comparison(fit: Fit) -> dict[str, Floats]:
     """The three statistics, and the figures of the fitted parameters that they depend on most."""
-    scaled, inside = on_model_scale(fit), fit.in_model
+    scaled, inside = fit.on_model_scale(), fit.in_model
     signal, noise = scaled.synthetic[:, inside].var(-1), scaled.sampling_variance[:, inside].mean(-1)
     shrinkage = scaled.shrinkage[:, inside].mean(-1)
     parameters = np.column_stack([np.ones(len(shrinkage)), shrinkage, shrinkage**2, signal / (signal + noise)])

@@ -86,11 +86,11 @@ def benchmark_gap(pipeline: Pipeline) -> str:
     table, rule = frames.aggregates_frame(pipeline), pipeline.analysis.benchmark
     gaps = ((table["Model"] - table["Target"]) / table["Target"].abs().where(table["Target"] != 0)).fillna(0)
     worst = table.loc[gaps.abs().idxmax()]
-    source = "the published target" if rule.target is not None else "the survey's own"
-    where = f" in {worst['Group']}, the largest gap of {len(table)} groups" * (len(table) > 1)
+    source = "the published target of" if rule.target is not None else "the survey's"
+    where = f" in {worst['Group']}, the furthest of {len(table)} groups," * (len(table) > 1)
     return (
-        f"Before benchmarking, the estimates give a {rule.aggregate} of {number(worst['Model'], 4)} against "
-        f"{number(worst['Target'], 4)}, {source}{where}: a gap of {percent(gaps.abs().max(), 2)}."
+        f"Before benchmarking, the {rule.aggregate} of the estimates{where} is {number(worst['Model'], 4)} against "
+        f"{source} {number(worst['Target'], 4)}: a gap of {percent(gaps.abs().max(), 2)}."
     )
 
 

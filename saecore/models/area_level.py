@@ -7,7 +7,16 @@ from typing import Self
 import numpy as np
 
 from saecore.arrays import Bools, Floats, Groups, divide
-from saecore.models.base import Criteria, Fit, Influence, Model, Residuals, linking_r_squared
+from saecore.models.base import (
+    Criteria,
+    Fit,
+    Influence,
+    Model,
+    Residuals,
+    Uncertainty,
+    linking_r_squared,
+    normal_uncertainty,
+)
 from saecore.models.data import AreaData, Options
 from saecore.models.design import Design
 from saecore.regression import added_basis, orthonormal_basis, quadratic_form
@@ -83,6 +92,10 @@ class AreaFit(Fit):
     def synthetic_variance(self) -> Floats:
         """h'Qh, the variance of the synthetic estimate."""
         return self.slope**2 * quadratic_form(self.model.data.design.matrix, self.covariance)
+
+    def synthetic_uncertainty(self, level: float) -> Uncertainty:
+        mse = self.synthetic_variance + self.area_variance[:, None] * self.effect_variance
+        return normal_uncertainty(self.synthetic, mse, level, self.model.is_proportion)
 
     def allocation(self, name: str) -> Floats:
         if name == "total_variance":

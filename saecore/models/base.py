@@ -308,9 +308,13 @@ class Fit(Predictions):
         basis = self.model.data.design.basis
         return basis @ self.coefficients[0], np.einsum("ij,jk,ik->i", basis, self.covariance[0], basis)
 
-    def synthetic_interval(self, level: float) -> tuple[Floats, Floats]:
-        """Where the covariates alone put each area's value, for the first replicate."""
-        return np.full((2, len(self.in_model)), np.nan)  # type: ignore[return-value]
+    @abstractmethod
+    def synthetic_uncertainty(self, level: float) -> Uncertainty:
+        """Of the synthetic estimate as a prediction of each area's value, the area effect included."""
+
+    def on_model_scale(self) -> "Fit":
+        """The fit on the scale where its errors are normal, which is itself unless it is transformed."""
+        return self
 
     def posterior(self) -> Posterior | None:
         return None

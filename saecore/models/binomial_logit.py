@@ -44,6 +44,7 @@ class BinomialLogit(AreaModel):
     is_proportion = True
     bootstraps_estimate = True
     likelihood = "counts"
+    residual_name = "randomised quantile residual"
 
     @cached_property
     def trials(self) -> Floats:

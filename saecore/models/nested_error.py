@@ -20,7 +20,9 @@ from saecore.models.base import (
     Needs,
     Residuals,
     Restriction,
+    Uncertainty,
     linking_r_squared,
+    normal_uncertainty,
 )
 from saecore.models.data import TRUE_MODEL, Departure, Options, Progress, UnitData, no_progress
 from saecore.models.design import Design
@@ -203,6 +205,10 @@ class NestedErrorFit(Fit):
     def likelihood_covariance(self) -> Floats:
         """Var β at the EBLUP's weights."""
         return self.components.unit[:, None, None] * self.model.model_sums.solve(self.components.ratio).inverse
+
+    def synthetic_uncertainty(self, level: float) -> Uncertainty:
+        mse = quadratic_form(self.data.means, self.covariance) + self.area_variance[:, None]
+        return normal_uncertainty(self.synthetic, mse + self.unsampled_error_variance, level, False)
 
     def allocation(self, name: str) -> Floats:
         """τ = σv² + σe²δ."""

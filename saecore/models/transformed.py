@@ -138,6 +138,14 @@ class TransformedFit(Fit):
         scaled = self.inner.uncertainty(level)
         return Uncertainty(self.mse, self._bounded_back(scaled.lower), self._bounded_back(scaled.upper))
 
+    def synthetic_uncertainty(self, level: float) -> Uncertainty:
+        scaled = self.inner.synthetic_uncertainty(level)
+        mse = self._derivative(self.synthetic) ** 2 * scaled.mse
+        return Uncertainty(mse, self._bounded_back(scaled.lower), self._bounded_back(scaled.upper))
+
+    def on_model_scale(self) -> Fit:
+        return self.inner
+
     def bootstrap(self, estimate: Floats, replicates: Iterable[Replicate], level: float, kind: str) -> Uncertainty:
         return replace(self.uncertainty(level), mse=super().bootstrap(estimate, replicates, level, kind).mse)
 

@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 from scipy.special import ndtr
 
-from saecore.arrays import Floats
+from saecore.arrays import Floats, Texts
 from saecore.benchmarking.methods import METHODS
 from saecore.diagnostics.areas import chance_model_wins, reference_distances, relative_error
 from saecore.pipeline.steps import Pipeline
@@ -15,8 +17,15 @@ from saecore.pipeline.unit_domain import total_sizes
 
 def as_frame(pipeline: Pipeline, columns: dict[str, Any]) -> pd.DataFrame:
     areas = pipeline.sources.areas
-    return pd.DataFrame(
-        {name: column[areas.file_order] for name, column in ({"area": areas.codes} | columns).items()}, copy=False
+    ordered = {name: column[areas.file_order] for name, column in ({"area": areas.codes} | columns).items()}
+    return pd.DataFrame({name: _text(c) if c.dtype == object else c for name, c in ordered.items()}, copy=False)
+
+
+def _text(cells: Texts) -> Any:
+    """As pandas' text type, missing where blank. Going through Arrow spares pandas inspecting each cell."""
+    text = pa.array(cells, pa.large_string())
+    return pd.arrays.ArrowStringArray(
+        pc.if_else(pc.equal(text, ""), None, text), dtype=pd.StringDtype("pyarrow", np.nan)
     )
 
 
@@ -34,7 +43,7 @@ def model_columns(pipeline: Pipeline) -> dict[str, Any]:
     has_totals = prepared.choice.kind.unit_level and pipeline.analysis.data.population
     size = total_sizes(pipeline.analysis, table) if has_totals else np.nan
     return {
-        "label": pd.array(np.where(labels == "", np.array(None), labels), "str"),
+        "label": labels,
         "status": prepared.status,
         "sample_size": table.sample_size,
         "direct": table.direct,

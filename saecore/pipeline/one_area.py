@@ -28,7 +28,8 @@ def area_figures(pipeline: Pipeline, area: int) -> AreaFigures:
     model, diagnostics = frames.model_columns(pipeline), frames.diagnostic_columns(pipeline)
     synthetic = np.full((2, len(prepared.status)), np.nan)
     for domain, fit in zip(prepared.domains, pipeline.fitted.fits, strict=True):
-        synthetic[:, domain.areas] = fit.synthetic_interval(level)
+        interval = fit.synthetic_uncertainty(level)
+        synthetic[:, domain.areas] = interval.lower[0], interval.upper[0]
     variance: Floats = np.where(model["direct_variance"] > 0, model["direct_variance"], np.nan)
     direct = normal_uncertainty(model["direct"], variance, level, pipeline.fitted.whole.model.is_proportion)
     estimates = {

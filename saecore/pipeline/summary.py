@@ -126,17 +126,22 @@ def summarise(pipeline: Pipeline) -> dict[str, Any]:
 
 
 def benchmark_notes(pipeline: Pipeline) -> list[str]:
-    refitted = "augmented" in pipeline.benchmarks and pipeline.fitted.whole.model.rules.augmentation == "refit"
-    own_mse = (
-        "The augmented benchmark's MSE is that of its own refitted model, so a ratio below 1 is no proof of a gain."
-    )
-    return [own_mse] * refitted + [
-        f"The {METHODS[method].title.lower()} benchmark reports the unbenchmarked MSE, as its source does, but it "
-        f"is not free: "
-        "its cost is shown as that of the same estimator written as a linear additive benchmark."
-        for method, assessed in pipeline.benchmarks.items()
-        if assessed.result.cost is not None
-    ]
+    """How to read the costs, where a method's MSE is not what it seems."""
+    methods, model = pipeline.benchmarks, pipeline.fitted.whole.model
+    notes = {
+        (
+            "The augmented benchmark's MSE is that of its own refitted model, so a ratio below 1 is no proof of a gain."
+        ): "augmented" in methods and model.rules.augmentation == "refit",
+        (
+            "The difference benchmark reports the unbenchmarked MSE, as its source does, but it is not free: its "
+            "cost is shown as that of the same estimator written as a linear additive benchmark."
+        ): "difference" in methods and model.rules.cost == "formula",
+        (
+            "Benchmarked MSEs come from a bootstrap, which runs low with few areas, and the model's from a formula. "
+            "The cost compares the bootstrap with and without the benchmark."
+        ): methods and model.rules.cost == "bootstrap" and not model.bootstraps_estimate,
+    }
+    return [note for note, applies in notes.items() if applies]
 
 
 def _records(frame: Any) -> list[dict[str, Any]]:

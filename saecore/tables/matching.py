@@ -77,6 +77,9 @@ def describe(file: str, key: str, codes: Texts, known: Texts, found: Ints) -> Ma
 
 def lookalikes(codes: Texts) -> list[tuple[str, str]]:
     """Pairs of codes that differ only in case or spacing."""
+    together = "".join(codes.tolist())
+    if together.isdigit() or (together.isalnum() and len(set(map(str.casefold, codes.tolist()))) == len(codes)):
+        return []
     first: dict[str, str] = {}
     worded = (code for code in codes if not code.isdigit())
     return [(other, code) for code in worded if (other := first.setdefault(_FOLDS[0](code), code)) != code]

@@ -88,8 +88,12 @@ class Column:
             return cls(series.to_numpy())
         if series.dtype.kind in "fiub":
             # R's NA is a signalling NaN, which would trip a warning in every sum that it enters.
-            values, blank = series.to_numpy(float, na_value=np.nan), series.isna().to_numpy()
-            single = str(series.dtype).lower() in ("float32", "float[pyarrow]")
+            is_plain = series.dtype == np.float64
+            values = np.asarray(series) if is_plain else series.to_numpy(float, na_value=np.nan)
+            blank, single = (
+                np.isnan(values),
+                not is_plain and str(series.dtype).lower() in ("float32", "float[pyarrow]"),
+            )
             return cls(np.where(blank, np.nan, values) if blank.any() else values, single=single)
         if pd.api.types.infer_dtype(series, skipna=True) == "string":
             return cls.of_text(pa.array(series, from_pandas=True).cast(pa.large_string()))
@@ -120,6 +124,8 @@ class Column:
     def codes(self) -> Codes:
         if self.text is None:
             index, uniques = pd.factorize(self.values)
+            if uniques.dtype.kind in "iu" and not self.digits:
+                return Codes(index, pc.cast(uniques, pa.string()).to_numpy(zero_copy_only=False))
             return Codes(index, np.array([self._number_text(value) for value in uniques.tolist()], object))
         text = self.text
         if self.values is not None:

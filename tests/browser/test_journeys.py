@@ -65,17 +65,25 @@ def test_a_unit_is_selected_on_a_chart_and_left_out(user, tmp_path):
     assert tomllib.loads(user.download("Settings only", tmp_path).read_text())["model"]["exclude_units"] == ["33"]
 
 
-def test_a_published_target_is_typed_into_the_table(user):
+def test_published_targets_are_typed_into_the_table(user, tmp_path):
     user.go("Benchmarking")
+    user.choose("Within each", "province")
     user.choose("Equal", "Published figures")
     editor = user.page.locator('[data-testid="stDataFrame"]').first
+    editor.hover()
+    user.wait()
     editor.click(position={"x": editor.bounding_box()["width"] - 60, "y": 52})
-    user.page.wait_for_timeout(500)
-    user.page.keyboard.press("Enter")
-    user.page.locator(".gdg-input").fill("0.09")
-    user.page.wait_for_timeout(300)
-    user.page.keyboard.press("Enter")
-    expect(user.page.get_by_role("heading", name="against 0.09000, the published target")).to_be_visible()
+    for target in ("0.1", "0.07"):
+        user.wait()
+        user.page.keyboard.press("Enter")
+        user.page.locator(".gdg-input").fill(target)
+        user.wait()
+        user.page.keyboard.press("Enter")
+    user.wait()
+    expect(user.page.get_by_role("heading", name="against the published target of 0.1000")).to_be_visible()
+    user.go("Export")
+    targets = tomllib.loads(user.download("Settings only", tmp_path).read_text())["benchmark"]["target"]
+    assert (targets["Centre"], targets["East"]) == (0.1, 0.07)
 
 
 def test_names_stay_text(user, tmp_path):
