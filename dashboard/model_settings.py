@@ -9,8 +9,8 @@ from dashboard.messages import md
 from dashboard.sidebar import MOST_LISTED
 from dashboard.state import Workspace
 from saecore.errors import InputError
-from saecore.models.base import Kind
-from saecore.models.registry import DEFAULT, FOR_COUNTS, KINDS
+from saecore.models.kinds import Kind
+from saecore.models.registry import DEFAULT, KINDS
 from saecore.pipeline.columns import columns_of, covariate_terms, design_columns
 from saecore.pipeline.remedies import switch_to
 
@@ -151,7 +151,7 @@ def _advanced(space: Workspace, kind: Kind) -> None:
         widgets.number(
             space, "Level of the intervals, in percent", "uncertainty.level", 100, min_value=1.0, max_value=99.99
         )
-        if kind is FOR_COUNTS:
+        if "mse" in kind.settings:
             widgets.choice(space, "Bootstrap MSE", "uncertainty.mse", _MSES)
         widgets.number(
             space,

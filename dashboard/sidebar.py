@@ -1,11 +1,10 @@
 """The sidebar: what is being analysed, and the selected area."""
 
 import numpy as np
-import pandas as pd
 import streamlit as st
 
 from dashboard import widgets
-from dashboard.messages import md, show_table
+from dashboard.messages import md
 from dashboard.state import Workspace
 from saecore.errors import InputError
 from saecore.pipeline.comparison import model_label, sway_of
@@ -106,12 +105,12 @@ def _selected_area(space: Workspace, pipeline: Pipeline, area: int) -> None:
         others = [other for other in model.exclude if pipeline.sources.areas.locate([other], "exclude")[0] != area]
         st.button("Put this area back", on_click=space.change, args=({"model.exclude": others},))
     rows = [
-        (name, number(value), "–" if np.isnan(low) else f"{number(low)} to {number(high)}")
+        f"{name}: **{md(number(value))}**"
+        + ("" if np.isnan(low) else f" :gray[{md(f'({number(low)} to {number(high)})')}]")
         for name, (value, low, high) in figures.estimates.items()
     ]
-    show_table(
-        pd.DataFrame(rows, columns=["Kind", "Estimate", f"{pipeline.analysis.uncertainty.level * 100:g}% interval"])
-    )
+    level = f"Estimates, with {pipeline.analysis.uncertainty.level * 100:g}% intervals"
+    st.markdown("  \n".join(f":small[{row}]" for row in [level, *rows]))
     lines = [
         STATUSES[figures.status]
         + ("" if np.isnan(figures.sample_size) else f", with a sample of {figures.sample_size:,.0f}")

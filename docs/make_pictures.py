@@ -19,7 +19,7 @@ CHECKS = ("linearity", "spread", "normality", "influence", "smoothing", "bias", 
 
 
 def write(image: Image.Image, name: str) -> None:
-    image.convert("RGB").quantize(200, Image.Quantize.MAXCOVERAGE).save(PICTURES / f"{name}.png", optimize=True)
+    image.convert("RGB").save(PICTURES / f"{name}.png", optimize=True)
 
 
 def simulated(fault: str) -> saecore.Results:
@@ -28,7 +28,7 @@ def simulated(fault: str) -> saecore.Results:
     variance, effect = 40 / size, rng.normal(size=150)
     stated = variance * rng.lognormal(0, 0.3, 150)
     if fault == "linearity":
-        effect += 0.8 * (x - 2) ** 2
+        effect += 1.6 * (x - 2) ** 2
     elif fault == "spread":
         effect *= 0.2 + 0.6 * x
     elif fault == "normality":

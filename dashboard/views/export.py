@@ -21,6 +21,9 @@ def documents(space: Workspace) -> None:
     pipeline = space.fitted()
     _ = pipeline.benchmarks
     answer(f"The final figures come from {prose.published_name(pipeline)}.")
+    if pipeline.benchmarks and not space.analysis.benchmark.publish:
+        label = "To make a benchmark's figures the final ones, choose it under And publish"
+        st.page_link("views/benchmarking.py", label=label, icon=":material/arrow_forward:")
     left, right = st.columns(2, gap="medium")
     with left, st.container(border=True, height="stretch"):
         st.markdown("**Report**")

@@ -8,7 +8,7 @@ from dashboard.messages import answer, guarded, heading, md, offer, show_table, 
 from dashboard.model_settings import show_settings
 from dashboard.state import Workspace, workspace
 from saecore.export import prose, readable
-from saecore.models.base import Posterior
+from saecore.models.values import Posterior
 from saecore.pipeline import remedies
 from saecore.pipeline.summary import model_warnings
 

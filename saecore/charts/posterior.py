@@ -5,7 +5,7 @@ import numpy as np
 from saecore.charts.description import Axis, Band, Chart, Line, Panel, Points, Rule
 from saecore.charts.palette import SERIES
 from saecore.charts.parts import Subject, UnavailableError, categories, intervals
-from saecore.models.base import Posterior
+from saecore.models.values import Posterior
 from saecore.text import percent
 
 _TRACED_CHAINS = 4

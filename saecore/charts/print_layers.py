@@ -44,7 +44,7 @@ def _set_axis(axes: Any, chart: Chart, which: str, font_size: float, scale: floa
         target.set_major_locator(ticker.LogLocator(subs=(1,) if extent[1] > 100 * extent[0] else (1, 2, 5)))
         target.set_minor_locator(ticker.NullLocator())
     else:
-        target.set_major_locator(ticker.MaxNLocator(6 if scale > 0.9 else 4, steps=[1, 2, 2.5, 5, 10]))
+        target.set_major_locator(ticker.MaxNLocator(7 if scale > 0.8 else 5, steps=[1, 2, 2.5, 5, 10]))
     target.set_major_formatter(_formatter(Axis(axis.label, axis.log, axis.percent, extent)))
     if axis.ticks:
         labels = [textwrap.fill(printable(text), 26, max_lines=2, placeholder="…") for text in axis.ticks.values()]

@@ -17,10 +17,12 @@ from matplotlib.textpath import text_to_path
 from saecore.charts import fonts
 from saecore.charts.description import Chart, Labels, Panel, Shapes
 from saecore.charts.print_layers import draw_axes
+from saecore.errors import InputError
 from saecore.settings import Figures
 from saecore.text import printable
 
 _CM = 1 / 2.54
+_MOST_PIXELS = 100_000_000
 # Matplotlib's settings are global, and the dashboard serves several users from one process.
 _LOCK = threading.Lock()
 
@@ -46,6 +48,8 @@ PRESETS = {
 def sheet_for(figures: Figures) -> Sheet:
     preset = PRESETS[figures.preset]
     sizes = (figures.width or preset.width, figures.height or preset.height)
+    if sizes[0] * sizes[1] * ((figures.dpi or preset.dpi) * _CM) ** 2 > _MOST_PIXELS:
+        raise InputError("A figure of that size and resolution has over 100 million pixels. Lower one or the other.")
     return Sheet(preset.title, *sizes, figures.dpi or preset.dpi, figures.font_size or preset.font_size)
 
 

@@ -11,7 +11,8 @@ from scipy.special import chdtrc, ndtr
 from saecore.arrays import Floats, Ints, Texts, divide
 from saecore.benchmarking.constraints import Constraints
 from saecore.diagnostics.simulated import UnderModel, comparison, squared_gaps, tails
-from saecore.models.base import Fit, Posterior, Residuals
+from saecore.models.base import Fit
+from saecore.models.values import Posterior, Residuals
 from saecore.regression import added_basis, orthonormal_basis
 from saecore.survey.smoothing import Smoothed
 from saecore.text import listed, number, percent

@@ -10,7 +10,8 @@ from scipy.special import ndtri
 
 from saecore.arrays import Floats, Ints, divide
 from saecore.diagnostics.curves import Smoother
-from saecore.models.base import Fit, Residuals
+from saecore.models.base import Fit
+from saecore.models.values import Residuals
 
 DRAWS = 199
 _QQ_POINTS = 1500

@@ -7,18 +7,10 @@ from typing import Self
 import numpy as np
 
 from saecore.arrays import Bools, Floats, Groups, divide
-from saecore.models.base import (
-    Criteria,
-    Fit,
-    Influence,
-    Model,
-    Residuals,
-    Uncertainty,
-    linking_r_squared,
-    normal_uncertainty,
-)
+from saecore.models.base import Fit, Model
 from saecore.models.data import AreaData, Options
 from saecore.models.design import Design
+from saecore.models.values import Criteria, Influence, Residuals, Uncertainty, linking_r_squared, normal_uncertainty
 from saecore.regression import added_basis, orthonormal_basis, quadratic_form
 
 

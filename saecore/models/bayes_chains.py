@@ -3,10 +3,10 @@
 import numpy as np
 
 from saecore.arrays import Floats
-from saecore.models.base import Chains
 from saecore.models.bayes_links import Likelihood, Link
 from saecore.models.bayes_sampler import Sampler
 from saecore.models.data import AreaData, Options, Progress
+from saecore.models.values import Chains
 
 R_HAT_LIMIT = 1.01
 EFFECTIVE_DRAWS = 1000

@@ -10,21 +10,13 @@ from scipy.special import betainc, expit, gammaln, ndtr, ndtri, xlog1py, xlogy
 from saecore.arrays import Bools, Floats, divide, size_groups
 from saecore.errors import InputError
 from saecore.models.area_level import AreaFit, AreaModel
-from saecore.models.base import (
-    BenchmarkRules,
-    Criteria,
-    Draw,
-    Kind,
-    Needs,
-    Replicate,
-    Residuals,
-    Uncertainty,
-    mean_over,
-)
+from saecore.models.base import BenchmarkRules, Draw
 from saecore.models.data import TRUE_MODEL, AreaData, Departure, Options, Progress, no_progress
 from saecore.models.design import Design
+from saecore.models.kinds import Kind, Needs
 from saecore.models.logistic_mean import NOT_FOR_PROPORTIONS, PROPORTION_METHODS, refuse_separation
 from saecore.models.quadrature import NODES, Conditional, conditional, normal_rule
+from saecore.models.values import Criteria, Replicate, Residuals, Uncertainty, mean_over
 from saecore.regression import apply, logistic_regression
 
 LOWEST_VARIANCE = 0.006
@@ -271,5 +263,5 @@ KIND = Kind(
             "sample_size": "The binomial-logit model needs the number of trials",
         },
     ),
-    settings=frozenset({"max_iterations", "tolerance", "start"}),
+    settings=frozenset({"max_iterations", "tolerance", "start", "mse"}),
 )

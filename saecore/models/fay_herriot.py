@@ -1,8 +1,9 @@
 """The Fay-Herriot model as the user chooses it, with or without a transformation."""
 
 from saecore.models.area_variance import METHODS
-from saecore.models.base import Kind, Model, Needs
+from saecore.models.base import Model
 from saecore.models.data import AreaData, Options
+from saecore.models.kinds import Kind, Needs
 from saecore.models.linear_area import FayHerriot
 from saecore.models.transformed import transformed
 

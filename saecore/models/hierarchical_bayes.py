@@ -9,22 +9,15 @@ from saecore import limits
 from saecore.arrays import Floats
 from saecore.errors import InputError
 from saecore.models.area_level import AreaFit, AreaModel
-from saecore.models.base import (
-    BenchmarkRules,
-    Chains,
-    Criteria,
-    Draw,
-    Kind,
-    Needs,
-    Posterior,
-    Uncertainty,
-)
+from saecore.models.base import BenchmarkRules, Draw
 from saecore.models.bayes_chains import EFFECTIVE_DRAWS, R_HAT_LIMIT, Sampled
 from saecore.models.bayes_exact import Exact
 from saecore.models.bayes_links import Likelihood, Link
 from saecore.models.data import TRUE_MODEL, AreaData, Departure, Options, Progress, no_progress
 from saecore.models.design import Design
+from saecore.models.kinds import Kind, Needs
 from saecore.models.linear_area import FayHerriot
+from saecore.models.values import Chains, Criteria, Posterior, Uncertainty
 from saecore.text import counted, named
 
 _PREDICTIVE_DRAWS = 1000

@@ -10,9 +10,10 @@ from saecore.arrays import Bools, Floats, Groups
 from saecore.errors import InputError
 from saecore.models.area_level import AreaFit, AreaModel
 from saecore.models.area_variance import METHODS, AreaVariance, estimate_area_variance
-from saecore.models.base import ZERO_VARIANCE, BenchmarkRules, Criteria, Draw
+from saecore.models.base import ZERO_VARIANCE, BenchmarkRules, Draw
 from saecore.models.data import TRUE_MODEL, Departure, Options, Progress, no_progress
 from saecore.models.design import Design
+from saecore.models.values import Criteria
 from saecore.regression import added_basis, orthonormal_basis
 from saecore.text import counted
 

@@ -9,9 +9,11 @@ from scipy.special import expit
 from saecore.arrays import Bools, Floats, divide
 from saecore.errors import InputError
 from saecore.models.area_level import AreaFit, AreaModel
-from saecore.models.base import BenchmarkRules, Criteria, Draw, Kind, Needs, linking_r_squared
+from saecore.models.base import BenchmarkRules, Draw
 from saecore.models.data import TRUE_MODEL, AreaData, Departure, Options, Progress, no_progress
 from saecore.models.design import Design
+from saecore.models.kinds import Kind, Needs
+from saecore.models.values import Criteria, linking_r_squared
 from saecore.regression import apply, logistic_regression, quadratic_form
 from saecore.text import named, quoted
 

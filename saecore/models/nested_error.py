@@ -8,25 +8,20 @@ import numpy as np
 
 from saecore.arrays import Floats, divide
 from saecore.models import unit_benchmarks, unit_influence
-from saecore.models.base import (
-    ZERO_VARIANCE,
-    BenchmarkRules,
+from saecore.models.base import ZERO_VARIANCE, BenchmarkRules, Draw, Fit, Model
+from saecore.models.data import TRUE_MODEL, Departure, Options, Progress, UnitData, no_progress
+from saecore.models.design import Design
+from saecore.models.kinds import Kind, Needs
+from saecore.models.unit_sums import Moments, moments, with_response
+from saecore.models.values import (
     Criteria,
-    Draw,
-    Fit,
     Influence,
-    Kind,
-    Model,
-    Needs,
     Residuals,
     Restriction,
     Uncertainty,
     linking_r_squared,
     normal_uncertainty,
 )
-from saecore.models.data import TRUE_MODEL, Departure, Options, Progress, UnitData, no_progress
-from saecore.models.design import Design
-from saecore.models.unit_sums import Moments, moments, with_response
 from saecore.models.variance_components import METHODS, Components, check_estimable, estimate_components
 from saecore.regression import apply, quadratic_form
 

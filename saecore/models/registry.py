@@ -2,7 +2,7 @@
 
 from saecore.errors import InputError
 from saecore.models import binomial_logit, fay_herriot, hierarchical_bayes, logistic_mean, nested_error
-from saecore.models.base import Kind
+from saecore.models.kinds import Kind
 from saecore.text import quoted, suggestion
 
 KINDS = {

@@ -9,20 +9,11 @@ import numpy as np
 
 from saecore.arrays import Floats, Groups
 from saecore.models.area_variance import METHODS
-from saecore.models.base import (
-    BenchmarkRules,
-    Criteria,
-    Draw,
-    Fit,
-    Influence,
-    Model,
-    Replicate,
-    Residuals,
-    Uncertainty,
-)
+from saecore.models.base import BenchmarkRules, Draw, Fit, Model
 from saecore.models.data import TRUE_MODEL, AreaData, Departure, Options, Progress, no_progress
 from saecore.models.design import Design
 from saecore.models.linear_area import FayHerriot, FayHerriotFit
+from saecore.models.values import Criteria, Influence, Replicate, Residuals, Uncertainty
 from saecore.regression import gls
 from saecore.text import named
 

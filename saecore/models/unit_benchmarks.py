@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from saecore.arrays import Bools, Floats, divide
-from saecore.models.base import Restriction
 from saecore.models.roots import of_replicates
 from saecore.models.unit_sums import moments
+from saecore.models.values import Restriction
 from saecore.models.variance_components import estimate_components
 from saecore.regression import apply
 

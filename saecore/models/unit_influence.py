@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from saecore.arrays import divide
-from saecore.models.base import Influence
+from saecore.models.values import Influence
 from saecore.regression import quadratic_form
 
 if TYPE_CHECKING:

@@ -11,8 +11,9 @@ from saecore.benchmarking.bootstrap import Refits
 from saecore.benchmarking.constraints import Constraints
 from saecore.diagnostics import checks, simulated
 from saecore.diagnostics.spatial import spatial_check
-from saecore.models.base import Fit, Influence, Residuals
+from saecore.models.base import Fit
 from saecore.models.data import Progress
+from saecore.models.values import Influence, Residuals
 from saecore.pipeline.domains import Domain, Prepared
 from saecore.pipeline.maps import Shapes
 

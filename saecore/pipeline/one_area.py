@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from saecore.arrays import Floats
-from saecore.models.base import normal_uncertainty
+from saecore.models.values import normal_uncertainty
 from saecore.pipeline import frames
 from saecore.pipeline.steps import Pipeline
 

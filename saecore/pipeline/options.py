@@ -5,8 +5,8 @@ from typing import Any
 
 from saecore import settings
 from saecore.errors import Faults
-from saecore.models.base import Kind, Needs
 from saecore.models.data import Options
+from saecore.models.kinds import Kind, Needs
 from saecore.models.registry import KINDS, kind_named
 from saecore.settings import PRECISION_ROLES, Analysis
 from saecore.text import listed, quoted, suggestion

@@ -9,7 +9,7 @@ from saecore.arrays import Bools, Floats
 from saecore.diagnostics.checks import Check
 from saecore.errors import InputError
 from saecore.models import registry
-from saecore.models.base import Kind
+from saecore.models.kinds import Kind
 from saecore.pipeline.area_table import looks_like_percent
 from saecore.pipeline.options import VARIANT_KEYS
 from saecore.pipeline.steps import Pipeline

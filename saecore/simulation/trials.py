@@ -11,7 +11,8 @@ from saecore.benchmarking.bootstrap import Assessed, Assessor, Refits
 from saecore.benchmarking.constraints import Constraints
 from saecore.benchmarking.methods import benchmark
 from saecore.errors import InputError
-from saecore.models.base import Predictions, Predictor, Uncertainty, normal_uncertainty
+from saecore.models.base import Predictions, Predictor
+from saecore.models.values import Uncertainty, normal_uncertainty
 
 INNER_REPLICATES = 100
 """Bootstrap replicates within each simulated survey, where an MSE needs them."""

@@ -4,7 +4,7 @@ import pytest
 from scipy.stats import norm
 
 import saecore
-from saecore.charts.catalogue import chart_named
+from saecore.charts.catalogue import all_charts, chart_named
 from saecore.charts.description import Labels, Rule
 from saecore.charts.parts import MOST_POINTS
 from saecore.charts.screen import escaped, to_plotly
@@ -129,3 +129,10 @@ def test_a_chart_that_does_not_apply_says_why(results):
 
 def test_plotly_cannot_read_markup_in_a_name():
     assert escaped("<b>$x$ %{y} &") == "&lt;b&gt;&#36;x&#36; %&#123;y} &amp;"
+
+
+@pytest.mark.parametrize("name", ["unemployment", "schools", "undercount"])
+def test_every_chart_is_a_valid_plotly_figure_with_its_title(name):
+    results = saecore.run(demo(name))
+    for chart, _ in all_charts(results._pipeline):
+        assert results.figure(chart.name).layout.title.text == escaped(chart.title)

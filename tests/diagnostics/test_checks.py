@@ -13,7 +13,7 @@ import saecore
 from benchmarks import accuracy_checks as surveys
 from saecore.diagnostics import checks
 from saecore.diagnostics.simulated import tails
-from saecore.models.base import Posterior
+from saecore.models.values import Posterior
 from tests.models.unit_textbook import Textbook, run, sample
 from tests.support import demo
 

@@ -78,11 +78,7 @@ def test_combination(name):
 
     charts = [chart for chart, _ in all_charts(pipeline)]
     assert {*MAIN_DIAGNOSTICS, "benchmark_cost", "panel"} <= {chart.name for chart in charts}
-    assert all(
-        len(to_plotly(chart, selected=0, bare=True).data) and len(chart.data())
-        for chart in charts
-        if chart.name != "panel"
-    )
+    assert all(len(to_plotly(chart, selected=0, bare=True).data) and len(chart.data()) for chart in charts)
     assert len(json.loads(table_files(pipeline)["summary.json"])["checks"]) >= 9
     assert openpyxl.load_workbook(io.BytesIO(workbook(pipeline)))["estimates"].max_row == len(estimates) + 1
     report = to_html(

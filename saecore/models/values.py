@@ -1,0 +1,124 @@
+"""The values that a fit gives, and the formulas for them that every model shares."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from saecore.arrays import Bools, Floats
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """The fit as a regression with independent errors of variance 1, over the areas or units in the model.
+
+    Arrays are (replicates, rows). `whiten` turns a column on the scale of the linear predictor into a column of
+    that regression. `variance_share` is the derivative of each variance in σ², over the variance.
+    """
+
+    standardized: Floats
+    prediction: Floats
+    linear: Floats
+    observed: Floats
+    expected: Floats
+    variance_share: Floats
+    whiten: Callable[[Floats], Floats]
+
+
+@dataclass(frozen=True)
+class Influence:
+    leverage: Floats
+    cooks_distance: Floats
+
+
+@dataclass(frozen=True)
+class Criteria:
+    log_likelihood: float
+    aic: float
+    bic: float
+    caic: float
+
+    @classmethod
+    def of(cls, log_likelihood: float, parameters: int, rows: int, caic: float) -> "Criteria":
+        deviance = -2 * float(log_likelihood)
+        return cls(-deviance / 2, deviance + 2 * parameters, deviance + parameters * float(np.log(rows)), float(caic))
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    mse: Floats
+    lower: Floats
+    upper: Floats
+
+
+@dataclass(frozen=True)
+class Chains:
+    """Kept draws of σ² and the coefficients, (quantities, chains, draws), and every quantity's convergence."""
+
+    names: list[str]
+    traces: Floats
+    r_hat: Floats
+    effective_size: Floats
+    iterations: int
+    drifted: bool
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """The posterior density of σ², and Σ(y − θ)²/ψ over posterior draws for the real y and for a replicated one."""
+
+    area_variance: Floats
+    density: Floats
+    observed_discrepancy: Floats
+    replicated_discrepancy: Floats
+    chains: Chains | None
+
+
+@dataclass(frozen=True)
+class Replicate:
+    """A block of bootstrap replicates: the truth, the refit, and the estimate that was made from it."""
+
+    truth: Floats
+    fit: Any
+    estimate: Floats
+
+
+@dataclass(frozen=True)
+class Restriction:
+    """The mixed-model equations seen from the areas' means: multipliers λ·ω move them by (diag own + F·F')·λω.
+
+    `estimate` and `own` are (replicates, areas) and `factor` F is (replicates, areas, q).
+    """
+
+    estimate: Floats
+    own: Floats
+    factor: Floats
+    used_survey_weights: Bools
+
+
+def normal_uncertainty(estimate: Floats, mse: Floats, level: float, is_proportion: bool) -> Uncertainty:
+    margin = ndtri((1 + level) / 2) * np.sqrt(mse)
+    lower, upper = estimate - margin, estimate + margin
+    return Uncertainty(mse, *((lower.clip(0, 1), upper.clip(0, 1)) if is_proportion else (lower, upper)))
+
+
+def mean_over(blocks: Iterable[Floats]) -> Floats:
+    """The mean over the leading axis of all blocks, keeping that axis. Failed replicates are NaN and do not count."""
+    total: Any = 0.0
+    count: Any = 0
+    for block in blocks:
+        total = total + np.nansum(block, axis=0, keepdims=True)
+        count = count + (~np.isnan(block)).sum(axis=0, keepdims=True)
+    return np.where(count > 0, total / np.maximum(count, 1), np.nan)
+
+
+def linking_r_squared(area_variance: float, linear: Floats, coefficients: int) -> float:
+    """1 − σ²/[σ²(m − q)/(m − 1) + S²], S² the variance of z'β/b (Hidiroglou et al. 2019, A.7)."""
+    count = len(linear)
+    if area_variance == 0:
+        return 1.0
+    if count <= coefficients:
+        return float("nan")
+    return float(1 - area_variance / (area_variance * (count - coefficients) / (count - 1) + linear.var(ddof=1)))
