@@ -50,6 +50,12 @@ def divide(top: Any, bottom: Any, otherwise: float = np.nan) -> Floats:
     return np.divide(top, bottom, out=np.full(top.shape, otherwise, float), where=bottom != 0)
 
 
+def known_median(values: Floats) -> float:
+    """Of the values that are not NaN, and NaN if there are none."""
+    known = values[~np.isnan(values)]
+    return float(np.median(known)) if len(known) else np.nan
+
+
 def size_groups(sizes: Floats, count: int = 5) -> Groups:
     """Up to `count` groups of about equal number by increasing size, with ties kept together."""
     _, inverse, ties = np.unique(sizes, return_inverse=True, return_counts=True)

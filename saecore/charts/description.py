@@ -189,7 +189,7 @@ class Chart:
                 parts.append(
                     pd.DataFrame({"series": layer.label or "Line", **names, "x": layer.x, "y": layer.y}).dropna()
                 )
-        table = pd.concat(parts, ignore_index=True)
+        table = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=["series", "x", "y"])
         return table[[name for name in ("series", "name", "x", "y", "lower", "upper", "value") if name in table]]
 
 

@@ -17,6 +17,7 @@ from saecore.charts.parts import (
 from saecore.diagnostics.checks import COOKS_LIMIT, LEVEL
 from saecore.diagnostics.curves import Curve, Smoother
 from saecore.diagnostics.simulated import normal_quantiles, qq_ranks
+from saecore.errors import InputError
 from saecore.pipeline.variances import Variances
 from saecore.tables.terms import sorted_levels
 from saecore.text import number
@@ -264,7 +265,10 @@ def bias(subject: Subject) -> Chart:
 
 
 def calibration(subject: Subject) -> Chart:
-    gaps = subject.pipeline.calibration(subject.domain)
+    try:
+        gaps = subject.pipeline.calibration(subject.domain)
+    except InputError as error:
+        raise UnavailableError(*error.args) from None
     if not (tested := np.isfinite(gaps.score)).any():
         raise UnavailableError("The estimates add up to the survey's aggregate by construction.")
     names = [name or "All areas" for name, shown in zip(gaps.names, tested, strict=True) if shown]

@@ -92,4 +92,8 @@ class Smoother:
 
     def smooth(self, responses: Floats) -> Floats:
         """(replicates, rows) to (replicates, points of the curve)."""
-        return responses[:, self.rows] @ self.basis @ self.operator.T
+        return self.smooth_sample(responses[:, self.rows])
+
+    def smooth_sample(self, responses: Floats) -> Floats:
+        """The same for responses at `rows` alone."""
+        return responses @ self.basis @ self.operator.T

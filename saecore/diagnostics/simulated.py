@@ -14,6 +14,7 @@ from saecore.models.base import Fit
 from saecore.models.values import Residuals
 
 DRAWS = 199
+LARGE_SAMPLE = 50_000
 _QQ_POINTS = 1500
 _FEWEST_ALIKE = 50
 _REMOVED = 0.97
@@ -135,6 +136,21 @@ def under_model(patterns: Patterns, refits: Iterable[Fit], with_areas: bool) -> 
         return _pictures(patterns, refit.residuals().standardized) | areas
 
     return measured(refits, measure)
+
+
+def under_large_sample(patterns: Patterns, areas: int, rng: np.random.Generator) -> UnderModel:
+    """Envelopes for so many residuals that estimating the parameters hardly moves them: independent normal errors."""
+
+    def ordered(count: int) -> Floats:
+        ranks = qq_ranks(count)
+        return ndtri(rng.beta(ranks + 1, count - ranks, (DRAWS, len(ranks))))
+
+    errors = rng.standard_normal((DRAWS, len(patterns.level.rows)))
+    curves = {
+        "residuals": patterns.level.smooth_sample(errors),
+        "squared_residuals": patterns.spread.smooth_sample(errors**2),
+    }
+    return UnderModel(curves | {"qq": ordered(patterns.residuals.standardized.shape[1]), "area_qq": ordered(areas)})
 
 
 def under_linearised_model(patterns: Patterns, basis: Floats, rng: np.random.Generator) -> UnderModel:

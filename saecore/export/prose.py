@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from saecore.arrays import known_median
 from saecore.benchmarking.methods import ALLOCATION_TITLES, METHODS
 from saecore.pipeline import frames, release
 from saecore.pipeline.steps import Pipeline
@@ -42,8 +43,8 @@ def precision_gain(pipeline: Pipeline) -> str:
     inside, direct = pipeline.prepared.in_model, frames.direct_cv(pipeline)
     both = inside & (direct > 1e-10)
     if not both.any():
-        return f"The median RRMSE is {percent(float(np.nanmedian(frames.model_rrmse(pipeline))))}."
-    before, after = np.median(direct[both]), np.nanmedian(frames.model_rrmse(pipeline)[both])
+        return f"The median RRMSE is {percent(known_median(frames.model_rrmse(pipeline)))}."
+    before, after = np.median(direct[both]), known_median(frames.model_rrmse(pipeline)[both])
     return (
         f"The median relative error is {percent(after)} with the model, against {percent(before)} for the "
         f"direct estimates."
@@ -76,10 +77,10 @@ def strength(pipeline: Pipeline, domain: int) -> str:
     fit = pipeline.fitted.fits[domain]
     weight = f"the median area's own data get a weight of {number(float(np.median(fit.shrinkage[0, fit.in_model])), 2)}"
     if fit.area_variance[0] == 0:
-        return "The area variance is zero, so the areas' own data get no weight."
+        return "The area variance is zero, so the areas' own data get no weight and the MSEs may be far too small."
     if not pipeline.analysis.model.covariates:
         return f"With no covariates each estimate is drawn towards the overall mean, and {weight}."
-    return f"The covariates explain {percent(fit.r_squared(), 0)} of the variation between areas, and {weight}."
+    return f"The covariates explain {percent(max(fit.r_squared(), 0), 0)} of the variation between areas, and {weight}."
 
 
 def benchmark_gap(pipeline: Pipeline) -> str:
@@ -103,7 +104,8 @@ def findings(pipeline: Pipeline) -> list[str]:
     prepared, found = pipeline.prepared, [publishable(pipeline), precision_gain(pipeline)]
     for index, domain in enumerate(prepared.domains):
         found.append(
-            f"{f'{domain.name}: ' * bool(domain.name)}{strength(pipeline, index)} {check_verdict(pipeline, index)}"
+            f"{f'Domain {domain.name}: ' * bool(domain.name)}{strength(pipeline, index)} "
+            f"{check_verdict(pipeline, index)}"
         )
     return [
         *found,

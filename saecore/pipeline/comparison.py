@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from saecore.arrays import known_median
 from saecore.errors import InputError
 from saecore.models.registry import KINDS
 from saecore.pipeline import frames, release
@@ -58,7 +59,7 @@ def scorecard(pipeline: Pipeline) -> Scorecard:
             "R²": fits[0].r_squared() if len(fits) == 1 else np.nan,
             **{title: sum(asdict(each)[key] for each in criteria) for key, title in CRITERIA.items()},
             "Area variance": fits[0].area_variance[0] if len(fits) == 1 else np.nan,
-            "Median RRMSE": float(np.nanmedian(rrmse)),
+            "Median RRMSE": known_median(rrmse),
             "Publishable areas": release.publishable(pipeline, rrmse),
             "Warnings": ", ".join(
                 ["Not converged"] * (not pipeline.fitted.whole.converged[0]) + list(dict.fromkeys(warned))

@@ -90,8 +90,11 @@ class Diagnosis:
     @cached_property
     def under_model(self) -> simulated.UnderModel:
         """The charts' envelopes."""
+        rng = np.random.default_rng([self.seed, 3])
+        if len(self.owners) > simulated.LARGE_SAMPLE:
+            return simulated.under_large_sample(self.patterns, len(self.areas), rng)
         if self.fit.model.is_sampled:
-            return simulated.under_linearised_model(self.patterns, self.basis, np.random.default_rng([self.seed, 3]))
+            return simulated.under_linearised_model(self.patterns, self.basis, rng)
         return simulated.under_model(self.patterns, self._refitted(), with_areas=self.domain.units is not None)
 
     @cached_property

@@ -8,6 +8,7 @@ from saecore.charts.catalogue import all_charts, chart_named
 from saecore.charts.description import Labels, Rule
 from saecore.charts.parts import MOST_POINTS
 from saecore.charts.screen import escaped, to_plotly
+from saecore.diagnostics import simulated
 from tests.support import demo, frame, pipeline_of
 
 
@@ -136,3 +137,16 @@ def test_every_chart_is_a_valid_plotly_figure_with_its_title(name):
     results = saecore.run(demo(name))
     for chart, _ in all_charts(results._pipeline):
         assert results.figure(chart.name).layout.title.text == escaped(chart.title)
+
+
+def test_the_envelopes_of_a_large_sample_agree_with_those_from_refits(monkeypatch):
+    rng = np.random.default_rng(5)
+    table = pd.DataFrame({"x": rng.normal(size=4000), "psi": 1.0}).assign(y=lambda t: t["x"] + rng.normal(0, 2, 4000))
+    settings, widths = {"data": {"direct": "y", "variance": "psi"}, "model": {"covariates": ["x"]}}, []
+    for limit in (50_000, 1000):
+        monkeypatch.setattr(simulated, "LARGE_SAMPLE", limit)
+        pipeline = saecore.run(settings, areas=table)._pipeline
+        bands = [chart_named(pipeline, name).layer("Range under a true model") for name in ("qq", "squared_residuals")]
+        widths.append([np.max(band.upper - band.lower) for band in bands])
+    # Each width is the range of 199 draws, with a Monte Carlo error of about 8%.
+    assert widths[1] == pytest.approx(widths[0], rel=0.3)

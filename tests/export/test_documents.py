@@ -113,3 +113,24 @@ def test_a_fit_that_did_not_converge_says_so_in_every_export():
     assert b"not converged" in table_files(pipeline)["release.csv"] and b"not converged" in files["estimates.csv"]
     assert "did not converge" in docx.Document(io.BytesIO(files["report.docx"])).paragraphs[1].text
     assert "did not converge" in openpyxl.load_workbook(io.BytesIO(files["estimates.xlsx"])).active["A2"].value
+
+
+MILK = frame("milk")
+ODD_DATA = {
+    "two areas": (MILK[:2], {}),
+    "all zero": (MILK.assign(expenditure=0.0), {}),
+    "both signs": (MILK.assign(expenditure=MILK["expenditure"] - 1), {}),
+    "a population missing": (MILK.assign(people=MILK["households"].where(MILK.index > 0)), {"population": "people"}),
+}
+
+
+@pytest.mark.parametrize("name", ODD_DATA)
+def test_odd_data_still_give_a_report(name):
+    table, columns = ODD_DATA[name]
+    settings = demo(
+        "milk", data={"areas": "milk.csv", **columns}, model={"covariates": []}, figures={"dpi": 50, "formats": ["png"]}
+    )
+    pipeline = Pipeline(saecore.Analysis(**settings), Uploads({"milk.csv": table.to_csv(index=False).encode()}))
+    text = re.sub(r'base64,[^"]*', "", run_files(pipeline)[0]["report.html"].decode())
+    assert f"of {len(table)} areas can be published" in text
+    assert not re.search(r"\b(nan|inf)\b", text)
