@@ -16,6 +16,7 @@ from dashboard.state import PAGES, workspace  # noqa: E402
 st.set_page_config(page_title="saecore", page_icon=str(HERE / "icon.svg"), layout="wide", initial_sidebar_state=260)
 page = st.navigation([st.Page(f"views/{name.lower()}.py", title=name) for name in PAGES], position="top")
 space = workspace()
+space.visit(page.title)
 sidebar.show_summary(space)
 with st.container():
     show_progress(space)

@@ -10,12 +10,9 @@ from dashboard import widgets
 from dashboard.messages import md
 from dashboard.state import Workspace
 from saecore.benchmarking.methods import ALLOCATION_TITLES, METHODS
-from saecore.charts.palette import STYLES
 from saecore.errors import InputError
 from saecore.pipeline.columns import columns_of, covariate_terms
 from saecore.pipeline.frames import starting_targets
-
-_MARKS = {"up": "▲", "down": "▽", "diamond": "◆", "cross": "✚", "x": "✖", "pentagon": "⬠"}
 
 
 def _switch(space: Workspace, method: str, on: bool) -> None:
@@ -34,15 +31,9 @@ def show_methods(space: Workspace) -> None:
                 reason = None
             if reason:
                 reasons[method.title] = reason
-            style = STYLES[name]
-            mark = f':color[{_MARKS[style.marker]}]{{foreground="{style.colour}"}}'
-
-            def toggle(label: str, mark: str = mark, **options: Any) -> None:
-                st.toggle(f"{label} {mark}", **options)
-
             why = md(reason or f"It {method.summary}.")
             widgets.bound(
-                toggle,
+                st.toggle,
                 method.title,
                 f"method:{name}",
                 name in chosen,
@@ -114,7 +105,10 @@ def show_constraint(space: Workspace) -> None:
             space,
             "Make their",
             "benchmark.aggregate",
-            {"mean": "Weighted mean", "sum": "Sum"},
+            {
+                "mean": "Weighted mean" if rule.weight or space.analysis.data.population else "Unweighted mean",
+                "sum": "Sum",
+            },
             changes=partial(with_new_targets, "aggregate"),
         )
     with places[1]:

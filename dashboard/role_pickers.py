@@ -23,11 +23,12 @@ _HELP = {
     "effective_sample_size": "Gives the variance on the arcsine scale.",
     "census_count": "For the census undercount link.",
     "denominator": "Makes the direct estimate a ratio of two weighted totals.",
-    "stratum_size": "For the finite population correction.",
+    "stratum_size": "The units, or clusters, in each stratum's population, for the finite population correction.",
     "precision": "Each unit's error variance is divided by this.",
     "size": "Weights the area means, as pupils do for schools. The area file needs its total under the same name.",
     "unit": "Identifies the units that you leave out. With none, their row numbers do.",
 }
+_CHECK = " (a guess: please check)"
 _ANY_TYPE = ("area", "label", "stratum", "cluster", "unit")
 
 
@@ -35,7 +36,7 @@ def _pick(
     space: Workspace, role: str, columns: Columns, label: str = "", changes: widgets.Changes | None = None
 ) -> None:
     among = columns.titles if role in _ANY_TYPE else columns.numeric
-    title = (label or TITLES[role]) + " (a guess: please check)" * (role in space.work.unsure)
+    title = (label or TITLES[role]) + _CHECK * (role in space.work.unsure)
     widgets.column(space, title, f"data.{role}", columns, among, changes, help=_HELP.get(role))
 
 
@@ -106,7 +107,16 @@ def show_roles(space: Workspace) -> None:
                 "Confidence level of the margins, in percent",
                 "The American Community Survey, for one, publishes 90% margins.",
             )
-            widgets.number(space, label, "data.margin_level", 100, min_value=50.0, max_value=99.9, help=why, width=300)
+            widgets.number(
+                space,
+                label + _CHECK * ("margin_level" in space.work.unsure),
+                "data.margin_level",
+                100,
+                min_value=50.0,
+                max_value=99.9,
+                help=why,
+                width=460,
+            )
     in_use = [TITLES[role].lower() for role, _ in further if getattr(data, role)]
     needs_a_look = any(role in space.work.unsure or (role == "successes" and data.successes) for role, _ in further)
     with st.expander("More columns" + f": {', '.join(in_use)}" * bool(in_use), expanded=needs_a_look):

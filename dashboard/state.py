@@ -46,6 +46,7 @@ class Workspace:
     selected_unit: int | None = None
     domain_name: str | None = None
     trial: Trial | None = None
+    page: str = ""
     upload_round: int = 0
     last_upload: dict[str, bytes] = field(default_factory=dict)
     choices: dict[str, Any] = field(default_factory=dict)
@@ -108,6 +109,12 @@ class Workspace:
             else np.zeros(0)
         )
         return int(found[0]) if len(found) else None
+
+    def visit(self, page: str) -> None:
+        """Notices belong to the page that they were raised on."""
+        if self.page and page != self.page:
+            self.notices, self.faults, self.last_upload = [], [], {}
+        self.page = page
 
     def select(self, area: int | None, unit: int | None = None) -> None:
         self.selected_area = None if area is None else self.pipeline.sources.areas.codes[area]

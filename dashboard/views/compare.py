@@ -23,7 +23,7 @@ def candidates(space: Workspace) -> None:
     pipeline, work, current = space.pipeline, space.work, space.current_candidate()
     pipelines = {name: pipeline.for_analysis(work.candidate(name)) for name in work.candidates}
     if current is None:
-        pipelines[f"Current: {model_label(space.analysis)}"] = pipeline
+        pipelines[f"{model_label(space.analysis)} (current)"] = pipeline
     comparison = compare(pipelines)
     if len(set(comparison.best.values())) == 1:
         answer(f"{comparison.best['BIC']} is best by AIC, BIC and cAIC alike.")

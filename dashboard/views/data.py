@@ -12,6 +12,7 @@ from dashboard.state import Workspace, workspace
 from saecore import demos
 from saecore.export import readable
 from saecore.pipeline import remedies
+from saecore.pipeline.doubts import data_warnings
 from saecore.pipeline.steps import Pipeline
 from saecore.text import counted, listed
 
@@ -72,9 +73,10 @@ def verdict(space: Workspace) -> None:
         * bool(synthetic)
     )
     answer(f"{inside:,} of {counted(len(prepared.status), 'area')} can enter the model{rest}.")
-    show_warnings(prepared.warnings + (pipeline.shapes.warnings if pipeline.shapes else []))
+    warnings = data_warnings(prepared)
+    show_warnings(warnings + (pipeline.shapes.warnings if pipeline.shapes else []))
     offer(space, remedies.for_totals(pipeline), "totals")
-    if any("percent" in warning for warning in prepared.warnings):
+    if any("percent" in warning for warning in warnings):
         offer(space, list(filter(None, [remedies.divide_by_100(pipeline)])), "percent")
     space.fitted()
     if not space.analysis.model.covariates:
@@ -88,7 +90,8 @@ with guarded(space, "Data:verdict"):
     verdict(space)
 is_fitted = space.pipeline.fitted_if_ready is not None
 if is_fitted and space.work.demo:
-    show_charts(space, "estimates", "precision")
+    with guarded(space, "Data:charts"):
+        show_charts(space, "estimates", "precision")
 st.header("Columns", anchor=False)
 show_roles(space)
 st.header("Files", anchor=False)

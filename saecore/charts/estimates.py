@@ -13,12 +13,17 @@ def _filled(*layers: Points) -> list[Layer]:
     return [layer for layer in layers if len(layer.x)]
 
 
+def _final(subject: Subject) -> str:
+    """These charts show the figures that would be published, so that they agree with the tables."""
+    return "Benchmarked" if subject.pipeline.analysis.benchmark.publish else "Model"
+
+
 def estimates(subject: Subject) -> Chart:
     prepared = subject.pipeline.prepared
-    model, direct = prepared.expand(subject.pipeline.base.estimate[0]), prepared.table.direct
+    model, direct = release.final_figures(subject.pipeline).estimate, prepared.table.direct
     layers = _filled(
         subject.by_area(direct, "Direct estimate", "direct"),
-        subject.by_area(np.where(prepared.in_model, model, np.nan), "Model estimate", "model"),
+        subject.by_area(np.where(prepared.in_model, model, np.nan), f"{_final(subject)} estimate", "model"),
         subject.by_area(np.where(prepared.in_model, np.nan, model), "Synthetic only", "synthetic"),
     )
     return Chart(
@@ -61,10 +66,14 @@ def direct_variances(subject: Subject) -> Chart:
 
 def precision(subject: Subject) -> Chart:
     pipeline, threshold = subject.pipeline, subject.pipeline.analysis.release.suppress_above
-    direct, model, inside = frames.direct_cv(pipeline), frames.model_rrmse(pipeline), pipeline.prepared.in_model
+    direct, model, inside = (
+        release.meaningful_direct_cv(pipeline),
+        release.final_figures(pipeline).rrmse,
+        pipeline.prepared.in_model,
+    )
     layers = _filled(
         subject.by_area(direct, "Direct CV", "direct"),
-        subject.by_area(np.where(inside, model, np.nan), "Model RRMSE", "model"),
+        subject.by_area(np.where(inside, model, np.nan), f"{_final(subject)} RRMSE", "model"),
         subject.by_area(np.where(inside, np.nan, model), "RRMSE, synthetic only", "synthetic"),
     )
     before, after = release.publishable_direct(pipeline), release.publishable(pipeline, model)

@@ -83,6 +83,7 @@ class Subject:
             )
         order = np.argsort(key, kind="stable")
         marks = np.unique(np.linspace(0, len(key) - 1, 7).round().astype(int))
+        marks = marks[np.unique(key[order[marks]], return_index=True)[1]]
         ticks = {float(mark + 1): f"{key[order[mark]]:,.0f}" for mark in marks} if table.has_sample_size else {}
         return np.argsort(order) + 1.0, Axis(label, ticks=ticks)
 

@@ -280,7 +280,7 @@ def calibration(subject: Subject) -> Chart:
         Axis("Survey less model, in standard errors"),
         y,
         [
-            Rule("x", -critical, "Warning beyond"),
+            Rule("x", -critical, "Limits of chance"),
             Rule("x", critical),
             Points(gaps.score[tested], positions, "Gap", "model", names),
         ],

@@ -135,7 +135,11 @@ def _traces(chart: Chart, selected: int | None) -> Iterator[Trace]:
             yield _named(line.label) | {"mode": "lines", "x": line.x, "y": line.y, "line": pen}
         elif isinstance(layer, Band):
             outline = {"x": np.append(layer.x, layer.x[::-1]), "y": np.append(layer.lower, layer.upper[::-1])}
-            fill = {"fill": "toself", "fillcolor": _translucent(STYLES[layer.style].colour, 0.22), "line": {"width": 0}}
+            fill = {
+                "fill": "toself",
+                "fillcolor": _translucent(STYLES[layer.style].colour, 0.33 if layer.style == "envelope" else 0.2),
+                "line": {"width": 0},
+            }
             yield _named(layer.label) | {"mode": "lines"} | outline | fill
         elif isinstance(layer, Bars):
             bars = {"type": "bar", "x": layer.x, "y": layer.y, "width": 0.92 * layer.width, "hoverinfo": "x+y"}

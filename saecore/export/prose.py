@@ -6,6 +6,7 @@ from saecore.arrays import known_median
 from saecore.benchmarking.methods import ALLOCATION_TITLES, METHODS
 from saecore.pipeline import frames, release
 from saecore.pipeline.steps import Pipeline
+from saecore.pipeline.targets import has_equal_weights
 from saecore.settings import PRECISION_ROLES
 from saecore.simulation.measures import Outcome, estimator_title
 from saecore.tables.roles import TITLES
@@ -40,14 +41,13 @@ REFERENCES = {
 
 
 def precision_gain(pipeline: Pipeline) -> str:
-    inside, direct = pipeline.prepared.in_model, frames.direct_cv(pipeline)
-    both = inside & (direct > 1e-10)
+    direct, final = release.meaningful_direct_cv(pipeline), release.final_figures(pipeline).rrmse
+    both = ~np.isnan(direct)
     if not both.any():
-        return f"The median RRMSE is {percent(known_median(frames.model_rrmse(pipeline)))}."
-    before, after = np.median(direct[both]), known_median(frames.model_rrmse(pipeline)[both])
+        return f"The median relative error is {percent(known_median(final))}."
     return (
-        f"The median relative error is {percent(after)} with the model, against {percent(before)} for the "
-        f"direct estimates."
+        f"In the {counted(int(both.sum()), 'area')} with a direct CV, the median relative error goes from "
+        f"{percent(known_median(direct))} to {percent(known_median(final[both]))}."
     )
 
 
@@ -80,7 +80,8 @@ def strength(pipeline: Pipeline, domain: int) -> str:
         return "The area variance is zero, so the areas' own data get no weight and the MSEs may be far too small."
     if not pipeline.analysis.model.covariates:
         return f"With no covariates each estimate is drawn towards the overall mean, and {weight}."
-    return f"The covariates explain {percent(max(fit.r_squared(), 0), 0)} of the variation between areas, and {weight}."
+    explained = "over 99%" if fit.r_squared() > 0.99 else percent(max(fit.r_squared(), 0), 0)
+    return f"The covariates explain {explained} of the variation between areas, and {weight}."
 
 
 def benchmark_gap(pipeline: Pipeline) -> str:
@@ -89,8 +90,11 @@ def benchmark_gap(pipeline: Pipeline) -> str:
     worst = table.loc[gaps.abs().idxmax()]
     source = "the published target of" if rule.target is not None else "the survey's"
     where = f" in {worst['Group']}, the furthest of {len(table)} groups," * (len(table) > 1)
+    aggregate = "unweighted mean" if has_equal_weights(pipeline.analysis) else rule.aggregate
+    covered = int((pipeline.targets.chosen.weights != 0).sum())
+    of = "the estimates" if covered == len(pipeline.prepared.modelled) else "the areas in the model"
     return (
-        f"Before benchmarking, the {rule.aggregate} of the estimates{where} is {number(worst['Model'], 4)} against "
+        f"Before benchmarking, the {aggregate} of {of}{where} is {number(worst['Model'], 4)} against "
         f"{source} {number(worst['Target'], 4)}: a gap of {percent(gaps.abs().max(), 2)}."
     )
 

@@ -41,7 +41,7 @@ def statuses(pipeline: Pipeline) -> pd.DataFrame:
 
 def coefficients(pipeline: Pipeline, domain: int) -> pd.DataFrame:
     interval = f"{pipeline.analysis.uncertainty.level * 100:g}% interval"
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
             "Term": row["term"],
             "Estimate": number(row["estimate"], 4),
@@ -52,6 +52,10 @@ def coefficients(pipeline: Pipeline, domain: int) -> pd.DataFrame:
         }
         for row in frames.coefficient_rows(pipeline, domain)
     )
+    if pipeline.fitted.fits[domain].posterior() is None:
+        return table
+    names = {"Estimate": "Posterior mean", "Standard error": "Posterior deviation"}
+    return table.drop(columns=["Wald z", "p-value"]).rename(columns=names)
 
 
 def fit_statistics(pipeline: Pipeline, domain: int) -> dict[str, str]:
@@ -113,7 +117,7 @@ def released(pipeline: Pipeline) -> pd.DataFrame:
     )
     if "total" in table:
         write["total"] = lambda value: "–" if np.isnan(value) else f"{value:,.15g}"
-    return _written(table, write).rename(columns={"label": "name"}).rename(columns=str.capitalize)
+    return _written(table, write).fillna("").rename(columns={"label": "name"}).rename(columns=str.capitalize)
 
 
 def overview(pipeline: Pipeline) -> pd.DataFrame:
@@ -123,7 +127,7 @@ def overview(pipeline: Pipeline) -> pd.DataFrame:
         **({"Name": labels} if (labels != "").any() else {}),
         **({"Sample": prepared.table.sample_size} if prepared.table.has_sample_size else {}),
         "Direct": prepared.table.direct,
-        "Direct CV": 100 * frames.direct_cv(pipeline),
+        "Direct CV": 100 * release.meaningful_direct_cv(pipeline),
         **({"Model": prepared.expand(pipeline.base.estimate[0])} if pipeline.analysis.benchmark.publish else {}),
         "Estimate": final.estimate,
         "Lower": final.lower,

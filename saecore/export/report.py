@@ -71,7 +71,13 @@ def _picture(number: int, printed: Printed) -> Picture:
 
 def report_blocks(pipeline: Pipeline, printed: Sequence[Printed]) -> Iterator[Block]:
     analysis, prepared, tables, pictures = pipeline.analysis, pipeline.prepared, count(1), count(1)
-    warnings = all_warnings(pipeline) + font_warning([each.chart for each in printed])
+    checks = [(domain, check) for index, domain in enumerate(prepared.domains) for check in pipeline.checks(index)]
+    warnings = [
+        f"{check.title} check{f' for {domain.name}' * bool(domain.name)}: {check.message}"
+        for domain, check in checks
+        if check.status == "warning"
+    ]
+    warnings += all_warnings(pipeline) + font_warning([each.chart for each in printed])
 
     def table(caption: str, frame: pd.DataFrame) -> Table:
         more = f" The first {MOST_ROWS:,} of {len(frame):,} rows; the CSV files have all." * (len(frame) > MOST_ROWS)

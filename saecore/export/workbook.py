@@ -14,6 +14,19 @@ from saecore.pipeline.summary import all_warnings, summarise
 from saecore.settings import as_dict
 from saecore.text import decimals_for, printable
 
+_KEY = {
+    "status": "in_model, or why the area stayed out of the model and has a synthetic estimate or none",
+    "direct_variance": "The sampling variance as given, or as worked out from the sample records",
+    "variance_used": "The sampling variance that the model used, after any smoothing",
+    "synthetic": "The estimate from the covariates alone",
+    "gamma": "The weight of the area's own data in its estimate",
+    "estimate, mse, lower, upper": "The model's estimate, its mean squared error and its interval, before benchmarking",
+    "total, total_mse": "The estimate times the population, for unit-level models",
+    "…_estimate, …_mse": "The same after each benchmark method",
+    "direct_cv, rrmse": "The relative errors of the direct and the model estimate",
+    "cooks_distance, leverage": "How much the area sways the coefficients, and how much it could",
+    "chance_model_better": "The chance that the model has the lower design MSE here, were its parameters known",
+}
 _PERCENT = ("direct_cv", "rrmse", "chance_model_better")
 
 
@@ -83,6 +96,7 @@ def workbook(pipeline: Pipeline) -> bytes:
         _write_sheet(book, "checks", checks)
         _write_sheet(book, "warnings", pd.DataFrame({"warning": all_warnings(pipeline) or ["None"]}))
         _write_sheet(book, "settings", pd.DataFrame(settings, columns=["setting", "value"]))
+        _write_sheet(book, "key", pd.DataFrame(_KEY.items(), columns=["column", "meaning"]))
         if not summary["converged"]:
             book.get_worksheet_by_name("warnings").activate()
     return buffer.getvalue()

@@ -11,8 +11,6 @@ from saecore.pipeline.options import Choice
 from saecore.pipeline.records import Records, direct_estimates, read_records
 from saecore.pipeline.sources import Sources
 from saecore.settings import PRECISION_ROLES, Analysis
-from saecore.tables import plausibility
-from saecore.tables.roles import TITLES
 from saecore.tables.view import View
 from saecore.text import listed
 
@@ -34,7 +32,6 @@ class AreaTable:
     has_variance: bool
     has_sample_size: bool
     records: Records | None
-    totals: list[plausibility.TotalRow]
 
 
 def read_area_table(analysis: Analysis, sources: Sources, choice: Choice, warnings: list[str]) -> AreaTable:
@@ -59,7 +56,6 @@ def read_area_table(analysis: Analysis, sources: Sources, choice: Choice, warnin
     _check_roles(analysis, sources, choice, from_records, faults)
     faults.stop_if_any()
     if from_records:
-        _total_rows(analysis, sources, view, columns, columns["variance"])
         return _from_records(analysis, sources, choice, view, columns)
     direct, size = columns["direct"], columns["sample_size"]
     role = next((role for role in PRECISION_ROLES if getattr(data, role)), None)
@@ -70,33 +66,10 @@ def read_area_table(analysis: Analysis, sources: Sources, choice: Choice, warnin
     if role is None or choice.needs.values == "count":
         variance = divide(direct * (1 - direct), size) if counted else columns["variance"]
     else:
-        variance = _variance(analysis, view, role, columns[role], direct, size)
-    totals = _total_rows(analysis, sources, view, columns, variance)
-    totals = [total for total in totals if not np.isnan(direct[total.position])]
+        variance = _variance(analysis, view, role, columns[role], direct)
     return AreaTable(
-        view, columns, direct, variance, size, quantity, bool(role or counted), bool(data.sample_size), None, totals
+        view, columns, direct, variance, size, quantity, bool(role or counted), bool(data.sample_size), None
     )
-
-
-def _total_rows(
-    analysis: Analysis, sources: Sources, view: View, columns: dict[str, Floats], variance: Floats
-) -> list[plausibility.TotalRow]:
-    data, first = analysis.data, view.sources[0]
-    names = [sources.areas.codes, sources.labels]
-    # The word 'Total' may stand in a column of names that the analysis does not use.
-    for title in list(first.table.columns)[:3]:
-        if first.rows is not None and not first.table.is_numeric(title):
-            codes = first.table.columns[title].codes
-            if len(codes.levels) > 0.9 * len(first.table):
-                names.append(codes.take(first.rows).texts)
-    additive = {getattr(data, r): columns[r] for r in ("sample_size", "population", "direct") if getattr(data, r)}
-    totals = plausibility.total_rows(names, additive, variance)
-    view.warnings.extend(
-        f"Area '{sources.names[total.position]}' looks like a total of the others ({total.reason}), yet it is treated "
-        "as an area. If it is a total, list it under 'drop'; its estimate can then be the benchmark target."
-        for total in totals
-    )
-    return totals
 
 
 def _check_roles(analysis: Analysis, sources: Sources, choice: Choice, from_records: bool, faults: Faults) -> None:
@@ -121,30 +94,26 @@ def _check_roles(analysis: Analysis, sources: Sources, choice: Choice, from_reco
         optional = needs.variance == "optional" and data.effective_sample_size and not choice.smoothing
         if not optional and not any(getattr(data, role) for role in PRECISION_ROLES):
             roles = listed([f"'{role}'" for role in PRECISION_ROLES], word="or")
-            faults.add(f"The model needs the direct estimates' precision. Choose a column for {roles}.")
+            faults.add(
+                f"The model needs the direct estimates' precision. Choose its column among the data settings ({roles})."
+            )
 
 
-def _variance(analysis: Analysis, view: View, role: str, given: Floats, direct: Floats, size: Floats) -> Floats:
+def is_fraction(view: View, name: str) -> bool:
+    """Whether a column was in percent, by its signs or by 'in_percent', and so has been divided by 100."""
+    return view.has_percent_signs(name) or view.title(name) in view.divisors
+
+
+def _variance(analysis: Analysis, view: View, role: str, given: Floats, direct: Floats) -> Floats:
     data, name = analysis.data, getattr(analysis.data, role)
-    already_fraction = view.has_percent_signs(name) or view.title(name) in view.divisors
     divisor = {
-        "cv_percent": 1 if already_fraction else 100,
+        "cv_percent": 1 if is_fraction(view, name) else 100,
         "margin_of_error": ndtri((1 + data.margin_level) / 2),
     }.get(role, 1)
     view.refuse(
         name, (given > 1e100) | (np.abs(direct) > 1e100), "is too large to use", "Check it, or rescale the data."
     )
-    variance = given if role == "variance" else (given / divisor * (direct if role.startswith("cv") else 1)) ** 2
-    doubt = plausibility.precision_doubt(role, view.title(name), given, direct, variance, size)
-    if data.direct and not role.startswith("cv"):
-        direct_divided = view.has_percent_signs(data.direct) or view.title(data.direct) in view.divisors
-        if direct_divided != already_fraction and not doubt:
-            which = "the estimates are" if direct_divided else "it is"
-            doubt = f"only {which} marked as being in percent, and so divided by 100"
-    if doubt:
-        what = TITLES[role].lower().replace("cv", "CV")
-        view.warnings.append(f"{view.about(name)} is used as the {what}, but {doubt}. Check its role and its units.")
-    return variance
+    return given if role == "variance" else (given / divisor * (direct if role.startswith("cv") else 1)) ** 2
 
 
 def _shares(analysis: Analysis, view: View, successes: Floats, size: Floats) -> Floats:
@@ -179,7 +148,7 @@ def _from_records(
             view.warnings.append(f"The {choice.kind.title} model counts units, so the survey weights were not used.")
     else:
         direct, variance = direct_estimates(analysis, records, view.warnings)
-    return AreaTable(view, columns, direct, variance, records.sample_size, quantity, True, True, records, [])
+    return AreaTable(view, columns, direct, variance, records.sample_size, quantity, True, True, records)
 
 
 def require_proportions(analysis: Analysis, table: AreaTable, rows: Bools, user: str) -> None:

@@ -91,6 +91,7 @@ def columns_of(pipeline: Pipeline, units: bool = False) -> Columns:
 def _from_the_survey(pipeline: Pipeline, columns: Columns) -> set[str]:
     """Columns that seem to share the direct estimates' sampling error, which a search would take for a good fit."""
     found = {title for title in columns.titles if role_by_name(title) or _BOUNDS.search(words(title))}
+    found |= {match.key for match in pipeline.sources.areas.matches}
     first, *others = [source.table for source in pipeline.sources.areas.view.sources]
     if others and pipeline.analysis.data.direct in first.columns:
         found |= set(first.columns).difference(*(table.columns for table in others))

@@ -32,7 +32,9 @@ def model_label(analysis: Analysis) -> str:
         if applies
     ]
     title = KINDS[model.kind].title if model.kind in KINDS else model.kind
-    return f"{', '.join([title, *variants])} on {listed(model.covariates, 3) or 'no covariates'}"
+    return ", ".join([title, *variants]) + (
+        f" on {listed(model.covariates, 3)}" if model.covariates else " with no covariates"
+    )
 
 
 @dataclass(frozen=True)

@@ -17,13 +17,13 @@ from saecore.pipeline.unit_domain import total_sizes
 
 def as_frame(pipeline: Pipeline, columns: dict[str, Any]) -> pd.DataFrame:
     areas = pipeline.sources.areas
-    ordered = {name: column[areas.file_order] for name, column in ({"area": areas.codes} | columns).items()}
+    ordered = {name: column.take(areas.file_order) for name, column in ({"area": areas.codes} | columns).items()}
     return pd.DataFrame({name: _text(c) if c.dtype == object else c for name, c in ordered.items()}, copy=False)
 
 
 def _text(cells: Texts) -> Any:
     """As pandas' text type, missing where blank. Going through Arrow spares pandas inspecting each cell."""
-    text = pa.array(cells, pa.large_string())
+    text = pa.array(cells, pa.large_string()) if any(cells) else pa.nulls(len(cells), pa.large_string())
     return pd.arrays.ArrowStringArray(
         pc.if_else(pc.equal(text, ""), None, text), dtype=pd.StringDtype("pyarrow", np.nan)
     )

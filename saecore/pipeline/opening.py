@@ -110,7 +110,9 @@ def with_guessed_roles(work: Work, memo: Memo) -> Work:
         ]
         model = {"kind": registry.FOR_UNITS.name, "covariates": shared} if "population" in guesses else model
     analysis = Analysis(data=fresh | {role: guess.column for role, guess in guesses.items()}, model=model)
-    return Work(analysis, work.files, unsure=frozenset(role for role, guess in guesses.items() if not guess.sure))
+    unsure = [role for role, guess in guesses.items() if not guess.sure]
+    # No table shows the confidence level of its margins.
+    return Work(analysis, work.files, unsure=frozenset(unsure + ["margin_level"] * ("margin_of_error" in guesses)))
 
 
 @dataclass(frozen=True)

@@ -48,10 +48,14 @@ def publishable(pipeline: Pipeline, errors: Floats) -> int:
     return int((errors <= pipeline.analysis.release.suppress_above).sum())
 
 
-def publishable_direct(pipeline: Pipeline) -> int:
-    """A direct CV of exactly 0 is an accident of a small sample, and does not count."""
+def meaningful_direct_cv(pipeline: Pipeline) -> Floats:
+    """A direct CV of 0 is an accident of a tiny sample, so it is neither shown nor counted."""
     errors = direct_cv(pipeline)
-    return publishable(pipeline, errors[errors > 1e-10])
+    return np.where(errors > 1e-10, errors, np.nan)
+
+
+def publishable_direct(pipeline: Pipeline) -> int:
+    return publishable(pipeline, meaningful_direct_cv(pipeline))
 
 
 def release_decimals(pipeline: Pipeline) -> int:
@@ -104,10 +108,13 @@ def release_frame(pipeline: Pipeline) -> pd.DataFrame:
             np.maximum(columns["upper"], columns["estimate"]),
         )
     shown = np.isin(final.quality, (RELIABLE, CAUTION))
+    synthetic = ~prepared.in_model & ~np.isnan(final.estimate)
+    basis = {"note": np.where(synthetic, "synthetic only", "").astype(object)} if synthetic.any() else {}
     labels = {"label": pipeline.sources.labels} if (pipeline.sources.labels != "").any() else {}
     return as_frame(
         pipeline,
         labels
         | {name: np.where(shown, values, np.nan) for name, values in columns.items()}
-        | {"quality": final.quality},
+        | {"quality": final.quality}
+        | basis,
     )

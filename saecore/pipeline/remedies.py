@@ -10,9 +10,11 @@ from saecore.diagnostics.checks import Check
 from saecore.errors import InputError
 from saecore.models import registry
 from saecore.models.kinds import Kind
-from saecore.pipeline.area_table import looks_like_percent
+from saecore.pipeline.area_table import is_fraction, looks_like_percent
+from saecore.pipeline.doubts import total_rows
 from saecore.pipeline.options import VARIANT_KEYS
 from saecore.pipeline.steps import Pipeline
+from saecore.pipeline.targets import has_equal_weights
 from saecore.settings import Analysis
 from saecore.tables.terms import parse
 from saecore.text import listed, number
@@ -53,11 +55,11 @@ def divide_by_100(pipeline: Pipeline) -> Remedy | None:
         view = pipeline.sources.area_view([])
         if not data.direct:
             return None
-        marked = view.has_percent_signs(data.direct) or view.title(data.direct) in view.divisors
+        marked = is_fraction(view, data.direct)
         if not marked and not looks_like_percent(view.numbers(data.direct)):
             return None
         named = filter(None, (data.direct, data.variance, data.standard_error, data.margin_of_error, data.reference))
-        columns = [name for name in named if not view.has_percent_signs(name) and view.title(name) not in view.divisors]
+        columns = [name for name in named if not is_fraction(view, name)]
     except InputError:
         return None
     changes: dict[str, Any] = {"data.in_percent": [*data.in_percent, *columns]}
@@ -71,7 +73,7 @@ def divide_by_100(pipeline: Pipeline) -> Remedy | None:
 def for_totals(pipeline: Pipeline) -> list[Remedy]:
     """For each row that looks like a total: take it out, with or without making it the target."""
     table, found = pipeline.prepared.table, []
-    for total in table.totals[:3]:
+    for total in [total for total in total_rows(pipeline.prepared) if not np.isnan(table.direct[total.position])][:3]:
         name, value = pipeline.sources.names[total.position], float(table.direct[total.position])
         drop = {"data.drop": [*pipeline.analysis.data.drop, pipeline.sources.areas.codes[total.position]]}
         is_sum = value >= np.nanmax(table.direct) and np.nansum(table.direct) < 2.5 * value
@@ -126,6 +128,17 @@ def _plain_covariates(pipeline: Pipeline) -> list[str]:
     return found[:3]
 
 
+def _logged_covariates(pipeline: Pipeline) -> list[Remedy]:
+    """The log in place of a covariate with a long upper tail."""
+    covariates, found = pipeline.analysis.model.covariates, []
+    for column in _plain_covariates(pipeline):
+        values = pipeline.prepared.table.view.numbers(column)
+        if np.nanmin(values) > 0 and np.nanmax(values) > 5 * np.nanmedian(values):
+            logged = [f"log({term})" if term.strip() == column else term for term in covariates]
+            found.append(Remedy(f"Use log({column}) in place of {column}", {"model.covariates": logged}))
+    return found
+
+
 def for_check(pipeline: Pipeline, check: Check) -> list[Remedy]:
     if check.status != "warning":
         return []
@@ -141,7 +154,9 @@ def for_check(pipeline: Pipeline, check: Check) -> list[Remedy]:
             for term in squares
             if term not in covariates
         ]
-        return found + _transformations(pipeline) or [Remedy("Add a squared term or another covariate.")]
+        return found + _logged_covariates(pipeline) + _transformations(pipeline) or [
+            Remedy("Add a squared term or another covariate.")
+        ]
     if check.name == "spread":
         scalable = "effect_scale" in prepared.choice.kind.settings and not analysis.data.effect_scale
         columns = [c for c in _plain_covariates(pipeline) if scalable and np.nanmin(prepared.table.view.numbers(c)) > 0]
@@ -168,6 +183,8 @@ def for_check(pipeline: Pipeline, check: Check) -> list[Remedy]:
     if check.name == "calibration":
         if analysis.benchmark.publish:
             return [Remedy("The published estimates are benchmarked, which closes this gap.")]
+        if has_equal_weights(analysis):
+            return [Remedy("Give each area's population, so that the mean is a real one, and then benchmark.")]
         methods = list(dict.fromkeys([*analysis.benchmark.methods, "ratio"]))
         return [
             Remedy("Benchmark by ratio and publish that", {"benchmark.methods": methods, "benchmark.publish": "ratio"})
@@ -179,7 +196,7 @@ def for_check(pipeline: Pipeline, check: Check) -> list[Remedy]:
     if check.name == "spatial":
         return [Remedy("Add a regional factor, or a covariate that varies by place.")]
     if check.name in ("normality", "influence"):
-        return look + _transformations(pipeline)
+        return look + _logged_covariates(pipeline) + _transformations(pipeline)
     can_smooth = (
         prepared.choice.needs.variance == "smoothed" and not analysis.smoothing and prepared.table.has_sample_size
     )

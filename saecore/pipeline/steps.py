@@ -1,7 +1,7 @@
 """`Pipeline`: every step of one analysis, each done on first use and remembered by the settings that it needs."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from time import perf_counter
 from typing import Any
@@ -21,7 +21,7 @@ from saecore.pipeline.domains import Prepared, prepare
 from saecore.pipeline.maps import Shapes, match_shapes
 from saecore.pipeline.memo import Memo
 from saecore.pipeline.sources import Library, Sources, load_sources
-from saecore.pipeline.targets import Targets, build_targets, check_allocation
+from saecore.pipeline.targets import EQUAL_WEIGHTS, Targets, build_targets, check_allocation, has_equal_weights
 from saecore.settings import Analysis, changed, folder_of
 from saecore.tables.files import Files, Folder
 from saecore.tables.table import Table
@@ -239,7 +239,12 @@ class Pipeline:
     def checks(self, domain: int = 0) -> list[Check]:
         def calibration() -> Check:
             try:
-                return calibration_check(self.calibration(domain))
+                check = calibration_check(self.calibration(domain))
+                return (
+                    replace(check, message=f"{check.message} {EQUAL_WEIGHTS}")
+                    if has_equal_weights(self.analysis)
+                    else check
+                )
             except InputError as error:
                 return not_applicable(
                     "calibration", f"the survey's aggregate is not available. {error.args[0].rstrip('.')}"

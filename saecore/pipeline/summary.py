@@ -9,9 +9,11 @@ import numpy as np
 from saecore.benchmarking.methods import METHODS
 from saecore.diagnostics.checks import Check
 from saecore.pipeline import frames, release, remedies
+from saecore.pipeline.doubts import data_warnings
 from saecore.pipeline.steps import Pipeline
+from saecore.pipeline.targets import EQUAL_WEIGHTS, has_equal_weights
 from saecore.survey.eligibility import STATUSES
-from saecore.text import counted
+from saecore.text import counted, listed, number
 from saecore.version import VERSION
 
 
@@ -39,7 +41,18 @@ def _failures(pipeline: Pipeline, estimator: str, failed: int) -> list[str]:
 
 
 def benchmark_warnings(pipeline: Pipeline) -> list[str]:
-    found = list(pipeline.targets.warnings) if pipeline.benchmarks else []
+    if not pipeline.benchmarks:
+        return []
+    found = [*pipeline.targets.warnings, *[EQUAL_WEIGHTS] * has_equal_weights(pipeline.analysis)]
+    table = frames.aggregates_frame(pipeline)
+    far = table[(table["Target"] - table["Model"]).abs() > 0.25 * table["Model"].abs()]
+    if len(far) and pipeline.analysis.benchmark.target is not None:
+        where = f" in {listed(far['Group'])}" * bool(pipeline.analysis.benchmark.group)
+        found.append(
+            f"The published target{where} is more than a quarter away from the estimates: "
+            f"{number(far['Target'].iloc[0], 4)} against {number(far['Model'].iloc[0], 4)}. Check its units, and "
+            f"whether it is a mean or a sum."
+        )
     for method, assessed in pipeline.benchmarks.items():
         name = f"{METHODS[method].title.lower()} benchmark"
         found += [f"The {name}: {note}." for note in assessed.result.notes] + _failures(pipeline, name, assessed.failed)
@@ -49,7 +62,9 @@ def benchmark_warnings(pipeline: Pipeline) -> list[str]:
 def all_warnings(pipeline: Pipeline) -> list[str]:
     shapes = pipeline.shapes.warnings if pipeline.shapes else []
     return list(
-        dict.fromkeys([*model_warnings(pipeline), *pipeline.prepared.warnings, *benchmark_warnings(pipeline), *shapes])
+        dict.fromkeys(
+            [*model_warnings(pipeline), *data_warnings(pipeline.prepared), *benchmark_warnings(pipeline), *shapes]
+        )
     )
 
 
@@ -126,14 +141,19 @@ def summarise(pipeline: Pipeline) -> dict[str, Any]:
 
 
 def benchmark_notes(pipeline: Pipeline) -> list[str]:
-    """How to read the costs, where a method's MSE is not what it seems."""
+    """Where a target or an MSE is not what it seems."""
     methods, model = pipeline.benchmarks, pipeline.fitted.whole.model
+    outside = int((~pipeline.fitted.whole.in_model).sum()) if pipeline.fitted.units is None else 0
     notes = {
+        (
+            f"The survey's own aggregate covers only the areas in the model. It leaves out {counted(outside, 'area')} "
+            f"with synthetic estimates, so all areas together do not meet it. A published target covers them all."
+        ): methods and outside and pipeline.analysis.benchmark.target is None,
         (
             "The augmented benchmark's MSE is that of its own refitted model, so a ratio below 1 is no proof of a gain."
         ): "augmented" in methods and model.rules.augmentation == "refit",
         (
-            "The difference benchmark reports the unbenchmarked MSE, as its source does, but it is not free: its "
+            "The difference benchmark reports the unbenchmarked MSE, as is the custom for it, but it is not free: its "
             "cost is shown as that of the same estimator written as a linear additive benchmark."
         ): "difference" in methods and model.rules.cost == "formula",
         (

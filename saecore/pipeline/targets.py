@@ -32,6 +32,13 @@ class Targets:
     uncalibrated: tuple[str, ...] = ()
 
 
+EQUAL_WEIGHTS = "With no population or weight column, every area counts equally in the mean."
+
+
+def has_equal_weights(analysis: Analysis) -> bool:
+    return analysis.benchmark.aggregate == "mean" and not (analysis.benchmark.weight or analysis.data.population)
+
+
 def group_areas(analysis: Analysis, view: View, areas: Ints) -> tuple[Groups, tuple[str, ...]]:
     name = analysis.benchmark.group
     if not name:

@@ -211,6 +211,11 @@ def study_of(pipeline: Pipeline, replicates: int | None = None) -> Study:
             scenarios.append(FromModel(name, pipeline, departure, constraints, estimators))
     if constraints and constraints.is_published:
         notes.append("The published targets are taken to be right: each survey is benchmarked to its true aggregates.")
+    if pipeline.fitted.units is not None and any(isinstance(scenario, FromModel) for scenario in scenarios):
+        notes.append(
+            "Surveys from a model keep the real sample's covariates, so the direct estimates are biased wherever "
+            "those are untypical."
+        )
     if pipeline.prepared.choice.smoothing:
         notes.append("The smoothed variances are taken as the true ones, and are not smoothed again.")
     if estimators.needs_single_fits(pipeline.fitted.whole.model) and not pipeline.fitted.whole.model.is_sampled:

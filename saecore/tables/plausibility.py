@@ -111,12 +111,6 @@ def total_rows(names: list[Texts], additive: dict[str, Floats], variance: Floats
         return precise or any(values[position] == np.nanmax(values) for values in sizes)
 
     for texts in names:
-        together = "".join(texts.tolist()).lower()
-        # Codes such as 01001 or MN04 name no total, and most tables have only those.
-        if not any(word in together for word in ("total", "eu")) and all(
-            text[-1:].isdigit() for text in texts.tolist()
-        ):
-            continue
         cells = pc.utf8_lower(pa.array(texts, pa.string()))
         totals, countries = (
             np.flatnonzero(pc.match_substring_regex(cells, pattern).to_numpy(zero_copy_only=False))

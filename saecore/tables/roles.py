@@ -34,7 +34,7 @@ TITLES = {
     "weight": "Survey weight",
     "stratum": "Stratum",
     "cluster": "Cluster",
-    "stratum_size": "Clusters in the stratum's population",
+    "stratum_size": "Size of the stratum",
     "precision": "Precision of each unit",
     "size": "Size of each unit",
 }

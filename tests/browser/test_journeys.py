@@ -6,14 +6,11 @@ import tomllib
 from urllib.parse import urlparse
 
 import pandas as pd
-import pytest
 from playwright.sync_api import expect
 
 import saecore
 from tests.browser import driver
 from tests.support import DATA, ROOT, frame
-
-pytestmark = pytest.mark.xdist_group("browser")
 
 
 def click_point(user, chart, position):

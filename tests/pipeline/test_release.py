@@ -11,7 +11,8 @@ def test_flags_follow_the_thresholds_and_unreliable_cells_are_blank():
     )
     table, estimates = release.release_frame(pipeline), frames.estimates_frame(pipeline)
     rrmse = np.sqrt(estimates["ratio_mse"]) / estimates["ratio_estimate"]
-    assert list(table) == ["area", "estimate", "lower", "upper", "quality"]
+    assert list(table) == ["area", "estimate", "lower", "upper", "quality", "note"]
+    assert list(table["note"] == "synthetic only") == list(estimates["status"] != "in_model")
     assert list(table["quality"]) == [
         "suppressed" if e > 0.2 else "use with caution" if e > 0.15 else "reliable" for e in rrmse
     ]
