@@ -13,6 +13,8 @@ from typing import Any
 import pandas as pd
 
 from benchmarks.harness import DEMOS, PeerMissingError, Ratio
+from dashboard.state import WORKSPACE
+from saecore.pipeline.opening import open_any
 from tests.browser import driver
 
 _PAGES = ("Data", "Diagnostics", "Benchmarking")
@@ -83,25 +85,23 @@ def _timings(browser: Any, server: Callable[[], Any], sizes: dict[str, list[int]
     }
 
 
-def _memory(browser: Any, analysis: Path) -> tuple[float, float]:
-    """The server's memory in MB after ten browsers each make five changes of model, and after five more."""
+def _memory(folder: Path) -> tuple[float, float]:
+    """Megabytes held after ten sessions, each with its own data, have refitted 40 times, and 60. No browser is needed."""
     import psutil
+    from streamlit.testing.v1 import AppTest
 
-    with driver.dashboard(analysis, stderr=subprocess.DEVNULL) as (address, process):
-        users, sizes = [driver.User(browser, address) for _ in range(10)], []
-        for user in users:
-            user.go("Model")
-            user.click("Which areas enter")
-        for smallest in range(11, 21):
-            for user in users:
-                user.field("Smallest sample size").fill(str(smallest))
-                user.field("Smallest sample size").press("Enter")
-            for user in users:
-                user.wait()
-            sizes.append(psutil.Process(process.pid).memory_info().rss / 1e6)
-        for user in users:
-            user.page.context.close()
-    return sizes[4], sizes[-1]
+    apps, sizes = (
+        [AppTest.from_file(DEMOS.parent / "dashboard" / "app.py", default_timeout=60).run() for _ in range(10)],
+        [],
+    )
+    for number, app in enumerate(apps):
+        app.session_state[WORKSPACE].put(open_any(_analysis(folder, 3141 - number)))
+        app.switch_page("views/model.py").run()
+    for smallest in range(11, 71):
+        for app in apps:
+            app.number_input("model.min_sample_size").set_value(smallest).run()
+        sizes.append(psutil.Process().memory_info().rss / 1e6)
+    return sizes[39], sizes[-1]
 
 
 def measure() -> Iterator[Ratio]:
@@ -121,7 +121,5 @@ def measure() -> Iterator[Ratio]:
             bare = _timings(browser, lambda sizes=sizes: _bare(sizes), sizes)
             for task, seconds in ours.items():
                 yield Ratio(f"Dashboard, {areas:,} areas: {task}", seconds, "a bare page", bare[task], 2)
-        early, late = _memory(browser, analysis)
-        yield Ratio(
-            "Server memory, ten browsers at 3,141 areas, after ten refits each", late, "after five", early, unit="MB"
-        )
+        early, late = _memory(Path(folder))
+        yield Ratio("Memory, ten sessions at 3,141 areas, after 60 refits each", late, "after 40", early, unit="MB")

@@ -46,14 +46,14 @@ def named_chart(space: Workspace, name: str) -> Chart | Panel | None:
         except UnavailableError:
             return None
 
-    return space.memo.get("chart", (space.identity, space.domain, name), build, keep=60)
+    return space.memo.get("chart", (space.identity, space.domain, name), build, keep=36)
 
 
 def show_chart(space: Workspace, chart: Chart | Panel, selectable: bool = True) -> None:
     key, selected = f"chart:{chart.name}", space.selected if selectable else None
     # The chart is kept with its figure so that its identity cannot pass to another object.
     figure = space.memo.get(
-        "figure", (id(chart), selected), lambda: (to_plotly(chart, selected, bare=True), chart), keep=40
+        "figure", (id(chart), selected), lambda: (to_plotly(chart, selected, bare=True), chart), keep=24
     )[0]
 
     def on_select() -> None:

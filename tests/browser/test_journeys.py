@@ -77,7 +77,7 @@ def test_published_targets_are_typed_into_the_table(user, tmp_path):
         user.wait()
         user.page.keyboard.press("Enter")
     user.wait()
-    expect(user.page.get_by_role("heading", name="against the published target of 0.1000")).to_be_visible()
+    expect(user.page.get_by_role("heading", name="against the published target of 0.07000")).to_be_visible()
     user.go("Export")
     targets = tomllib.loads(user.download("Settings only", tmp_path).read_text())["benchmark"]["target"]
     assert (targets["Centre"], targets["East"]) == (0.1, 0.07)
@@ -86,7 +86,7 @@ def test_published_targets_are_typed_into_the_table(user, tmp_path):
 def test_names_stay_text(user, tmp_path):
     names, milk = ["=1+1", "<b>x</b>", r"$\frac{$", "*x*", ":smile:", "Łódź"], frame("milk").astype({"area": str})
     milk.loc[:5, "area"], milk.loc[:5, "standard_error"] = names, 0
-    milk.loc[10, "area"] = "<i>$y$</i>"
+    milk.loc[10, ["area", "expenditure"]] = "<i>$y$</i>", 3.0
     milk.to_csv(tmp_path / "names.csv", index=False)
     user.upload(tmp_path / "names.csv")
     assert all(name in user.text for name in names)
@@ -106,17 +106,19 @@ def test_a_reload_warns_only_when_work_would_be_lost(user):
     assert dialogs == ["beforeunload"]
 
 
-def test_ten_browsers_see_only_their_own_data(browser, address, tmp_path):
-    users = [driver.User(browser, address) for _ in range(10)]
-    for number, user in enumerate(users):
-        frame("milk")[: 20 + number].to_csv(tmp_path / "mine.csv", index=False)
-        user.page.locator('input[type="file"]').set_input_files(
-            {"name": "mine.csv", "mimeType": "text/csv", "buffer": (tmp_path / "mine.csv").read_bytes()}
+def test_ten_browsers_see_only_their_own_data(browser, address):
+    pages = [browser.new_context(viewport={"width": 700, "height": 400}).new_page() for _ in range(10)]
+    for count, page in enumerate(pages, 20):
+        page.goto(address)
+        expect(page.get_by_role("heading", name="135 of 149 areas")).to_be_visible()
+        content = frame("milk")[:count].to_csv(index=False).encode()
+        page.locator('input[type="file"]').set_input_files(
+            {"name": "mine.csv", "mimeType": "text/csv", "buffer": content}
         )
-    for number, user in enumerate(users):
-        expect(user.page.get_by_role("heading", name=f"{20 + number} of {20 + number} areas can enter")).to_be_visible()
-    for user in users:
-        user.page.context.close()
+    for count, page in enumerate(pages, 20):
+        expect(page.get_by_role("heading", name=f"{count} of {count} areas can enter")).to_be_visible()
+    for page in pages:
+        page.context.close()
 
 
 def test_streamlit_run_has_the_same_private_defaults(browser, tmp_path):

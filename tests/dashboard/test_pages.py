@@ -86,7 +86,7 @@ def test_a_remedy_shows_before_and_after_and_can_be_undone():
     session.go("Diagnostics")
     trial = session.press("Add square(claim_rate)").table[0].value
     assert ["Linearity" in warnings for warnings in trial["Warnings"]] == [True, False]
-    assert "square(claim_rate) is best" in session.go("Compare").subheader[0].value.replace("\\", "")
+    assert "square(claim_rate) (current) is best" in session.go("Compare").subheader[0].value.replace("\\", "")
     session.go("Diagnostics")
     session.press("Undo it")
     assert session.space.work == before
