@@ -75,8 +75,11 @@ def _timings(browser: Any, server: Callable[[], Any], sizes: dict[str, list[int]
         page.wait_for_function("document.querySelector('.scatterlayer .point')", polling=10)
         found = {"start to first chart": time.perf_counter() - started}
         page.wait_for_timeout(3000)
-        visits = [(go("Diagnostics"), go("Benchmarking")) for _ in range(4)]
-        toggles = [timed(page.get_by_text("Difference").first, "Benchmarking", on) for on in (True, False) * 3]
+        visits = [(go("Diagnostics"), go("Benchmarking")) for _ in range(3)]
+        toggles = [
+            timed(page.locator("label", has_text="Difference").locator("input"), "Benchmarking", on)
+            for on in (True, False) * 2
+        ]
     page.context.close()
     return found | {
         "first opening of Diagnostics": visits[0][0],
@@ -86,7 +89,7 @@ def _timings(browser: Any, server: Callable[[], Any], sizes: dict[str, list[int]
 
 
 def _memory(folder: Path) -> tuple[float, float]:
-    """Megabytes held after ten sessions, each with its own data, have refitted 40 times, and 60. No browser is needed."""
+    """Megabytes held after ten sessions, each with its own data, have refitted 40 times, and 60."""
     import psutil
     from streamlit.testing.v1 import AppTest
 

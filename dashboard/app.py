@@ -9,6 +9,10 @@ HERE = Path(__file__).resolve().parent
 if str(HERE.parent) not in sys.path:
     sys.path.append(str(HERE.parent))
 
+from dashboard import warm_up  # noqa: E402
+
+warm_up.finish()
+
 from dashboard import sidebar  # noqa: E402
 from dashboard.messages import guarded, show_notices, show_progress  # noqa: E402
 from dashboard.state import PAGES, workspace  # noqa: E402
@@ -27,3 +31,4 @@ with notices:
     show_notices(space)
 sidebar.show_selection(space)
 space.memo.report("", 1)
+warm_up.start(warm_up.LATER_PAGES)

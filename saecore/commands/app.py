@@ -1,6 +1,5 @@
 """saecore app."""
 
-import importlib.util
 import os
 import socket
 import subprocess
@@ -30,14 +29,13 @@ def serve(file: Path | None, port: int | None, host: str, browser: bool) -> int:
         raise InputError(
             f"Cannot listen on {host}{f', port {port}' * bool(port)}. Choose another --port, or check --host."
         )
-    package = importlib.util.find_spec("dashboard")
-    assert package and package.origin
-    command = [sys.executable, "-m", "streamlit", "run", str(Path(package.origin).with_name("app.py"))]
-    command += [f"--server.address={host}", f"--server.port={free}", f"--server.headless={str(not browser).lower()}"]
-    command += ["--browser.gatherUsageStats=false", *(["--", str(file.resolve())] if file else [])]
+    # -P keeps a folder called dashboard, in the working folder, from being taken for ours.
+    command = [sys.executable, "-P", "-m", "dashboard", f"--server.address={host}", f"--server.port={free}"]
+    command += [f"--server.headless={str(not browser).lower()}", "--browser.gatherUsageStats=false"]
     if host in ("0.0.0.0", "::"):
         # Without an address to print, Streamlit would ask a web service for this machine's public one.
-        command.insert(5, f"--browser.serverAddress={socket.gethostname()}")
+        command.append(f"--browser.serverAddress={socket.gethostname()}")
+    command += ["--", str(file.resolve())] if file else []
     if sys.platform == "win32":
         return subprocess.call(command)
     return os.execv(sys.executable, command)

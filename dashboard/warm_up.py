@@ -1,0 +1,34 @@
+"""Imports slow libraries in the background while the user is waiting for, or reading, something else."""
+
+import importlib
+import threading
+import time
+from collections.abc import Callable
+
+FIRST_PAGE = (
+    "saecore.pipeline.opening",
+    "saecore.export.readable",
+    "saecore.charts.catalogue",
+    "saecore.charts.screen",
+)
+LATER_PAGES = ("scipy.stats", "scipy.interpolate")
+_threads: dict[tuple[str, ...], threading.Thread] = {}
+
+
+def start(modules: tuple[str, ...], is_time: Callable[[], bool] = lambda: True) -> None:
+    def load() -> None:
+        while not is_time():
+            time.sleep(0.05)
+        for module in modules:
+            importlib.import_module(module)
+
+    if modules not in _threads:
+        thread = threading.Thread(target=load, daemon=True)
+        thread.start()
+        _threads[modules] = thread
+
+
+def finish() -> None:
+    """A page waits here first, since two threads that import the same packages can each see one half made."""
+    for thread in list(_threads.values()):
+        thread.join()
