@@ -76,8 +76,10 @@ def measure() -> Iterator[Ratio]:
     table = survey(3141)
     arrays = _design(table), table.y.to_numpy(), table.psi.to_numpy()
     np.testing.assert_allclose(estimates(table).estimate, bare_reml(*arrays), rtol=1e-8)
-    ours = best_time(lambda: estimates(table), 40)
-    yield Ratio("Fay-Herriot, 3,141 areas", ours, "bare NumPy REML", best_time(lambda: bare_reml(*arrays), 200), 15)
+    # The two take turns, since a shared machine's speed drifts from one second to the next.
+    turns = [(best_time(lambda: estimates(table), 10), best_time(lambda: bare_reml(*arrays), 10)) for _ in range(30)]
+    ours, bare = np.min(turns, axis=0)
+    yield Ratio("Fay-Herriot, 3,141 areas", ours, "bare NumPy REML", bare, 15)
     yield Ratio("Exact Bayes, 3,141 areas", best_time(lambda: estimates(table, "hierarchical_bayes")), "REML", ours)
 
     small, large = survey(20_000), survey(200_000)

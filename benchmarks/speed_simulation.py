@@ -17,11 +17,11 @@ def measure() -> Iterator[Ratio]:
 
     def whole_study(jobs: int) -> float:
         started = time.perf_counter()
-        list(Run(Study("", [scenario], 100_000)).advance(jobs))
+        list(Run(Study("", [scenario], 250_000)).advance(jobs))
         return time.perf_counter() - started
 
     yield Ratio(
-        "A study of 100,000 replicates on two workers, start-up included",
+        "A study of 250,000 replicates on two workers, start-up included",
         whole_study(2),
         "one worker",
         whole_study(1),

@@ -53,9 +53,10 @@ def highest_peak(
     at_zero = np.flatnonzero(slopes[:, 0] <= 0)
     rows, values = np.append(rows, at_zero), np.append(found.value, np.zeros(len(at_zero)))
     done = np.append(found.converged, np.ones(len(at_zero), bool))
-    order = np.argsort(height(values, rows)) if len(np.unique(rows)) < len(rows) else np.arange(len(rows))
-    value, converged = np.full(replicates, grid[-1]), np.zeros(replicates, bool)
-    best = order[::-1][np.unique(rows[order[::-1]], return_index=True)[1]]
+    value, converged, best = np.full(replicates, grid[-1]), np.zeros(replicates, bool), np.arange(len(rows))
+    if np.bincount(rows).max(initial=0) > 1:
+        highest_first = np.argsort(height(values, rows))[::-1]
+        best = highest_first[np.unique(rows[highest_first], return_index=True)[1]]
     value[rows[best]], converged[rows[best]] = values[best], done[best]
     return Root(value, converged, found.iterations)
 

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 from scipy.special import ndtr
 
 from saecore.arrays import Floats, Texts
@@ -23,10 +22,12 @@ def as_frame(pipeline: Pipeline, columns: dict[str, Any]) -> pd.DataFrame:
 
 def _text(cells: Texts) -> Any:
     """As pandas' text type, missing where blank. Going through Arrow spares pandas inspecting each cell."""
-    text = pa.array(cells, pa.large_string()) if any(cells) else pa.nulls(len(cells), pa.large_string())
-    return pd.arrays.ArrowStringArray(
-        pc.if_else(pc.equal(text, ""), None, text), dtype=pd.StringDtype("pyarrow", np.nan)
-    )
+    words = cells.tolist()
+    if any(words):
+        text = pa.array(cells, pa.large_string(), mask=None if all(words) else cells == "")
+    else:
+        text = pa.nulls(len(words), pa.large_string())
+    return pd.arrays.ArrowStringArray(text, dtype=pd.StringDtype("pyarrow", np.nan))
 
 
 def _with_warning(pipeline: Pipeline, frame: pd.DataFrame) -> pd.DataFrame:
