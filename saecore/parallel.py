@@ -23,9 +23,7 @@ def ordered_map(
         from joblib import Parallel, delayed
 
         # max_nbytes=None keeps confidential arrays out of joblib's temporary files.
-        results = Parallel(jobs, return_as="generator", max_nbytes=None, batch_size=1)(
-            delayed(function)(*task) for task in tasks
-        )
+        results = Parallel(jobs, return_as="generator", max_nbytes=None)(delayed(function)(*task) for task in tasks)
         try:
             for result in results:  # noqa: UP028 (yield from would close `results` outside the filter below)
                 yield result
