@@ -18,6 +18,9 @@ from saecore.version import VERSION
 
 
 def run_block(scenario: Scenario, seed: tuple[int, ...], replicates: int) -> dict[str, Floats]:
+    # Freeing one large array teaches glibc to keep memory between blocks, and spares a worker a page fault for each
+    # page of every temporary. The array is never touched, so it costs nothing elsewhere.
+    np.empty(30_000_000, np.uint8)
     with np.errstate(all="ignore"):
         truth, trials = scenario.run(np.random.default_rng(seed), replicates)
         return {name: block_sums(truth, trial) for name, trial in trials.items()}
