@@ -7,7 +7,7 @@ from xml.sax.saxutils import escape
 
 import docx
 from docx.oxml import parse_xml
-from docx.oxml.ns import nsdecls
+from docx.oxml.ns import nsdecls, qn
 from docx.shared import Cm, Pt, RGBColor
 
 from saecore.export.report import Block, Picture, Table
@@ -22,6 +22,7 @@ _STYLES = {
 }
 _TEXT_WIDTH = Cm(16)
 _CHARACTERS_ACROSS = 88
+_TABLE_STYLE = "Light Shading"
 _CELL_STYLE = "Table Text"
 
 
@@ -41,9 +42,10 @@ def _caption(document: Any, noun: str, block: Table | Picture) -> Any:
 def _table(document: Any, block: Table) -> None:
     _caption(document, "Table", block).paragraph_format.keep_with_next = True
     frame, numeric, style = block.frame.astype(str), block.is_numeric, document.styles[_CELL_STYLE].style_id
-    table = document.add_table(0, frame.shape[1], "Light Shading")
+    table = document.add_table(0, frame.shape[1], _TABLE_STYLE)
     table.autofit = False
     needs = [min(max(column.str.len().max(), *map(len, str(name).split())), 66) + 4 for name, column in frame.items()]
+    needs[0] *= 1.15  # The first column is bold.
     # Where the page is too narrow for all, only the column of longest text gives way, and wraps.
     needs[needs.index(max(needs))] = max(max(needs) - max(sum(needs) - _CHARACTERS_ACROSS, 0), min(max(needs), 20))
     for column, need in zip(table.columns, needs, strict=True):
@@ -97,6 +99,10 @@ def _blank_document() -> Any:
     caption.font.bold, caption.font.color.rgb = False, RGBColor(0x33, 0x40, 0x50)
     cell.base_style, cell.font.size = normal, Pt(9)
     cell.paragraph_format.space_before = cell.paragraph_format.space_after = Pt(1)
+    # The style's own bands are a grey too dark to read figures on.
+    for band in document.styles[_TABLE_STYLE].element.xpath(".//w:shd"):
+        band.attrib.clear()
+        band.attrib.update({qn("w:val"): "clear", qn("w:fill"): "EEF2F6"})
     document.core_properties.author = document.core_properties.comments = ""
     return document
 
@@ -110,6 +116,9 @@ def to_word(blocks: Sequence[Block]) -> bytes:
             _picture(document, block)
         else:
             document.add_paragraph(printable(block.text), _STYLES[block.kind])
+    # The space after the last table could spill onto a page of its own.
+    if isinstance(blocks[-1], Table):
+        document.element.body.remove(document.paragraphs[-1]._p)
     document.core_properties.title = document.paragraphs[0].text[:255]
     document.save(buffer)
     return buffer.getvalue()

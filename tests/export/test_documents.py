@@ -67,7 +67,7 @@ def test_word_has_real_styles_alt_text_and_the_results(made):
     assert [float(row[2]) for row in tables["Area"]] == results.estimates["ratio_estimate"].round(2).tolist()
     assert set(AWKWARD[:-1]) < {row[1] for row in tables["Area"]}
     assert tables["File"] == [["milk.csv", checksum]]
-    assert f"version {VERSION}, with seed 1" in styled[-3][1]
+    assert f"version {VERSION}, with seed 1" in styled[-2][1]
 
 
 def test_html_is_self_contained_and_keeps_text_as_text(made):
