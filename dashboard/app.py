@@ -13,7 +13,7 @@ from dashboard import warm_up  # noqa: E402
 
 warm_up.finish()
 
-from dashboard import sidebar  # noqa: E402
+from dashboard import browser, sidebar  # noqa: E402
 from dashboard.messages import guarded, show_notices, show_progress  # noqa: E402
 from dashboard.state import PAGES, workspace  # noqa: E402
 
@@ -30,5 +30,6 @@ with guarded(space, page.title):
 with notices:
     show_notices(space)
 sidebar.show_selection(space)
+browser.guard_work(space)
 space.memo.report("", 1)
 warm_up.start(warm_up.LATER_PAGES)

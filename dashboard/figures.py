@@ -20,9 +20,9 @@ FORMATS = ("png", "svg", "pdf")
 
 
 def download(label: str, file_name: str, make: Callable[[], bytes], **options: Any) -> None:
-    """The file is made only when it is asked for."""
-    options = {"key": f"download:{file_name}", "on_click": "ignore", "icon": ":material/download:"} | options
-    st.download_button(label, make, file_name, **options)
+    """The file is made only when it is asked for. The click must not rerun the page, which can discard the reply."""
+    options = {"key": f"download:{file_name}", "icon": ":material/download:"} | options
+    st.download_button(label, make, file_name, on_click="ignore", **options)
 
 
 def printed(chart: Chart | Panel, figures: Figures, kind: str) -> bytes:

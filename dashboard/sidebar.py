@@ -20,7 +20,6 @@ _STYLE = """
 [data-testid="stSidebarContent"] { padding: 0 0.6rem; }
 </style>
 """
-_WARN_BEFORE_LEAVING = "<script>window.onbeforeunload = {}</script>"
 MOST_LISTED = 5000
 
 
@@ -45,12 +44,10 @@ def show_summary(space: Workspace) -> None:
 
 def show_selection(space: Workspace) -> None:
     with st.sidebar:
-        handler = "event => event.preventDefault()" if space.has_unsaved_work else "null"
         if space.pipeline.fitted_if_ready:
             _pickers(space, space.pipeline)
             if space.selected is not None:
                 _selected_area(space, space.pipeline, space.selected)
-        st.html(_WARN_BEFORE_LEAVING.format(handler), unsafe_allow_javascript=True)
 
 
 def _pickers(space: Workspace, pipeline: Pipeline) -> None:

@@ -16,6 +16,7 @@ from saecore.pipeline import opening
 from saecore.pipeline.comparison import model_label
 from saecore.pipeline.memo import Memo
 from saecore.pipeline.opening import Work
+from saecore.pipeline.project import write_project
 from saecore.pipeline.remedies import Remedy
 from saecore.pipeline.steps import Pipeline
 from saecore.settings import Analysis, changed
@@ -180,6 +181,12 @@ class Workspace:
         if self.current_candidate() is None:
             self.keep_candidate()
         self.put(replace(self.work, analysis=self.work.candidate(name)))
+
+    def save(self, work: Work) -> bytes:
+        """Its project file. The work counts as saved only once that is made."""
+        content = write_project(work.project())
+        self.saved = work
+        return content
 
     def open_demo(self, name: str) -> None:
         self.put(_demo(name))

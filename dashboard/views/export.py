@@ -12,7 +12,6 @@ from saecore.charts.catalogue import CHARTS, chart_named
 from saecore.charts.description import Chart
 from saecore.charts.printing import PRESETS, font_warning, sheet_for
 from saecore.export import bundle, prose
-from saecore.pipeline.project import write_project
 from saecore.pipeline.release import release_decimals
 from saecore.text import file_stem
 
@@ -61,14 +60,12 @@ def saved_work(space: Workspace) -> None:
     with st.container(border=True):
         st.markdown("**Saved work**")
         with st.container(horizontal=True):
-            mark_saved = {"on_click": lambda: setattr(space, "saved", work)}
             download(
                 "Save the project",
                 f"{stem}-project.zip",
-                lambda: write_project(work.project()),
+                partial(space.save, work),
                 key="download:project",
                 type="primary",
-                **mark_saved,
             )
             download("Settings only", "analysis.toml", lambda: work.analysis.to_toml().encode())
         st.caption(

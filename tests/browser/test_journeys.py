@@ -12,6 +12,12 @@ import saecore
 from tests.browser import driver
 from tests.support import DATA, ROOT, frame
 
+_COUNT_RUNS = """() => {
+    window.runs = 0;
+    const app = document.querySelector('[data-testid="stApp"]');
+    new MutationObserver(() => window.runs++).observe(app, {attributeFilter: ["data-test-script-state"]});
+}"""
+
 
 def click_point(user, chart, position):
     point = user.page.locator(f".st-key-chart-{chart} .scatterlayer .point").nth(position)
@@ -92,6 +98,29 @@ def test_names_stay_text(user, tmp_path):
     assert all(name in user.text for name in names)
     user.go("Diagnostics")
     expect(user.page.locator(".st-key-chart-cooks")).to_contain_text("<i>$y$</i>")
+
+
+def test_a_download_clicked_straight_after_typing_has_the_new_setting(user, tmp_path):
+    user.go("Export")
+    for title in ("First", "Second"):
+        user.field("Title").fill(title)
+        assert tomllib.loads(user.download("Settings only", tmp_path).read_text())["title"] == title
+
+
+def test_saving_reruns_nothing_and_ends_the_warning_until_the_next_change(user, tmp_path):
+    def warns():
+        return not user.page.evaluate("window.dispatchEvent(new Event('beforeunload', {cancelable: true}))")
+
+    user.go("Export")
+    for title in ("First", "Second"):
+        user.fill("Title", title)
+        assert warns()
+        user.page.evaluate(_COUNT_RUNS)
+        user.download("Save the project", tmp_path)
+        assert user.page.evaluate("runs") == 0, "a rerun can discard the reply that carries the file"
+        assert not warns()
+    user.go("Model")
+    assert not warns()
 
 
 def test_a_reload_warns_only_when_work_would_be_lost(user):

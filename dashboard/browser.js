@@ -1,0 +1,40 @@
+// Runs in the user's browser, to guard against two losses that the server cannot see coming.
+window.saecore ??= (() => {
+  const page = { unsaved: false };
+  const app = document.querySelector('[data-testid="stApp"]');
+  const isRunning = () => app.dataset.testScriptState === "running";
+
+  window.addEventListener("beforeunload", (event) => page.unsaved && event.preventDefault());
+
+  // Leaving a field reruns the page. A download that is clicked meanwhile would be made from the settings before
+  // the edit, or be lost, as a rerun discards unsent replies. So the click is held until the page is at rest.
+  // Some edits cause no rerun, hence the limit on the wait for one to start.
+  const LONGEST_WAIT_MS = 5000;
+  let awaitedUntil = 0;
+  document.addEventListener("change", () => (awaitedUntil = Date.now() + LONGEST_WAIT_MS), true);
+  new MutationObserver(() => isRunning() && (awaitedUntil = 0)).observe(app, {
+    attributeFilter: ["data-test-script-state"],
+  });
+  const isBusy = () => isRunning() || awaitedUntil > Date.now();
+
+  const held = new Set();
+  const release = (key) => {
+    if (isBusy()) return setTimeout(release, 100, key);
+    held.delete(key);
+    document.querySelector(`.${key} button`)?.click();
+  };
+  const onClick = (event) => {
+    const box = event.target.closest("button")?.closest('[class*="st-key-download-"]');
+    const key = box && [...box.classList].find((name) => name.startsWith("st-key-download-"));
+    if (!key) return;
+    if (isBusy() || held.has(key)) {
+      event.stopPropagation();
+      if (!held.has(key)) setTimeout(release, 100, key);
+      held.add(key);
+    } else if (key === "st-key-download-project") {
+      page.unsaved = false;
+    }
+  };
+  document.addEventListener("click", onClick, true);
+  return page;
+})();
