@@ -21,7 +21,11 @@ def _to_survey(weights: Floats, groups: Groups) -> Constraints:
 
 
 class AdditiveErrors(Scenario):
-    """Table 1's ten groups of four areas. The design effects are those that its variances imply."""
+    """Table 1's ten groups of four areas. The design effects are those that its variances imply.
+
+    Each constraint's ten areas have their own intercept and slope. The paper leaves that open, and its table 2
+    follows from no simpler model.
+    """
 
     block = 250
     mean = np.repeat([0.2, 0.75, 0.5, 0.2, 0.75, 0.75, 0.5, 0.2, 0.75, 0.5], 4)
@@ -31,8 +35,10 @@ class AdditiveErrors(Scenario):
 
     def __init__(self, name: str, weights: tuple[float, ...]) -> None:
         self.name, self.in_model, self.area_names = name, np.ones(40, bool), [str(area + 1) for area in range(40)]
-        self.constraints = _to_survey(np.repeat(weights, (12, 8, 8, 12)), Groups(np.arange(40) % 4, 4))
-        self.design = design_of([logit(self.mean)], 40)
+        table, census = np.arange(40) % 4, logit(self.mean)
+        self.constraints = _to_survey(np.repeat(weights, (12, 8, 8, 12)), Groups(table, 4))
+        own = [(table == number) * column for number in (1, 2, 3) for column in (np.ones(40), census)]
+        self.design = design_of([census, *own], 40)
 
     def run(self, rng: np.random.Generator, count: int) -> tuple[Floats, dict[str, Trial]]:
         size, concentration = self.sample_size, 1 / self.area_variance - 1

@@ -108,10 +108,18 @@ def test_the_corn_preset_starts_from_the_published_fit():
     assert len(table(stefan_hidiroglou.corn_study(20))) == 7
 
 
-def test_the_additive_preset_has_the_printed_sampling_variances():
-    by_area = finished(berg_fuller.additive_study(1500)).by_area.query("scenario == 'set_1' and estimator == 'direct'")
-    by_group = 1e4 * by_area["mse"].to_numpy().reshape(10, 4).mean(1)
-    assert by_group[[0, 2, 7, 9]] == pytest.approx([100, 265, 8, 21], rel=0.08)
+def test_the_additive_preset_gives_the_printed_table_2():
+    by_area = finished(berg_fuller.additive_study(1500)).by_area
+
+    def mse(scenario, estimator):
+        rows = by_area[(by_area["scenario"] == scenario) & (by_area["estimator"] == estimator)]
+        return 1e4 * rows["mse"].to_numpy().reshape(10, 4).mean(1)[[0, 2, 7, 9]]
+
+    assert mse("set_1", "direct") == pytest.approx([100, 265, 8, 21], rel=0.08)
+    # The paper rounds to whole numbers.
+    assert mse("set_1", "model") == pytest.approx([18, 21, 6, 12], rel=0.08, abs=0.7)
+    assert mse("set_1", "raking") - mse("set_1", "model") == pytest.approx([-0.1, -0.1, 0.1, 0.3], abs=0.3)
+    assert mse("set_2", "raking") - mse("set_2", "model") == pytest.approx([19, 46, 18, 42], rel=0.15)
 
 
 def test_the_binomial_preset_reports_each_mse_of_the_same_estimates():
