@@ -13,14 +13,16 @@ from dashboard import warm_up  # noqa: E402
 
 warm_up.finish()
 
-from dashboard import browser, sidebar  # noqa: E402
+from dashboard import browser, garbage, sidebar  # noqa: E402
 from dashboard.messages import guarded, show_notices, show_progress  # noqa: E402
 from dashboard.state import PAGES, workspace  # noqa: E402
 
 st.set_page_config(page_title="saecore", page_icon=str(HERE / "icon.svg"), layout="wide", initial_sidebar_state=260)
 page = st.navigation([st.Page(f"views/{name.lower()}.py", title=name) for name in PAGES], position="top")
 space = workspace()
+garbage.collect_soon()
 space.visit(page.title)
+browser.add_style()
 sidebar.show_summary(space)
 with st.container():
     show_progress(space)

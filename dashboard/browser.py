@@ -1,4 +1,4 @@
-"""What the dashboard runs in the browser itself: see browser.js."""
+"""The style sheet and the script that the dashboard adds to Streamlit's page."""
 
 from pathlib import Path
 
@@ -6,7 +6,11 @@ import streamlit as st
 
 from dashboard.state import Workspace
 
-_SCRIPT = Path(__file__).with_suffix(".js").read_text(encoding="utf-8")
+_STYLE, _SCRIPT = (Path(__file__).with_suffix(suffix).read_text(encoding="utf-8") for suffix in (".css", ".js"))
+
+
+def add_style() -> None:
+    st.html(f"<style>{_STYLE}</style>")
 
 
 def guard_work(space: Workspace) -> None:

@@ -4,6 +4,7 @@ import re
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from html import escape
 
 import pandas as pd
 import streamlit as st
@@ -11,6 +12,7 @@ from streamlit.runtime.scriptrunner import get_script_run_ctx
 
 from dashboard.state import Workspace
 from saecore.errors import InputError
+from saecore.export.readable import numeric_columns
 from saecore.pipeline.remedies import Remedy, divide_by_100
 
 _JOINER = "\u2060"
@@ -37,9 +39,20 @@ def answer(text: str) -> None:
     st.subheader(md(text), anchor=False)
 
 
-def show_table(frame: pd.DataFrame) -> None:
-    """A small table whose cells wrap."""
-    st.table(frame.map(md).rename(columns=md), border="horizontal", hide_index=True)
+def show_table(frame: pd.DataFrame, markup: Sequence[str] = ()) -> None:
+    """A small table, as plain HTML: Streamlit's own parses each cell as Markdown, which is slow to draw.
+
+    Cells are shown as typed, but for the columns named in `markup`.
+    """
+    kinds = [' class="figure"' * is_figure for is_figure in numeric_columns(frame)]
+    head = "".join(f'<th scope="col"{kind}>{escape(name)}</th>' for name, kind in zip(frame, kinds, strict=True))
+    writers = [str if name in markup else escape for name in frame]
+    rows = (
+        "".join(f"<td{kind}>{write(str(cell))}</td>" for cell, kind, write in zip(row, kinds, writers, strict=True))
+        for row in frame.to_numpy(object)
+    )
+    body = "".join(f"<tr>{row}</tr>" for row in rows)
+    st.html(f'<div class="sae-table"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>')
 
 
 def show_warnings(warnings: Sequence[str]) -> None:

@@ -13,20 +13,12 @@ from saecore.pipeline.steps import Pipeline
 from saecore.survey.eligibility import STATUSES
 from saecore.text import listed, number, percent
 
-_STYLE = """
-<style>
-[data-testid="stMainBlockContainer"] { padding: 3.8rem 2rem 4rem; }
-[data-testid="stSidebarHeader"] { height: 2rem; margin-bottom: 0; }
-[data-testid="stSidebarContent"] { padding: 0 0.6rem; }
-</style>
-"""
 MOST_LISTED = 5000
 
 
 def show_summary(space: Workspace) -> None:
     """Drawn before the page, so that it is there while a slow fit runs."""
     analysis = space.analysis
-    st.html(_STYLE)
     lines = {
         "Data": analysis.title or listed([file.file for file in analysis.data.files]) or "None yet",
         "Model": model_label(analysis),

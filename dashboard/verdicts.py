@@ -12,16 +12,13 @@ from saecore.pipeline import remedies
 from saecore.pipeline.comparison import compare
 from saecore.text import listed, p_value
 
-_BADGES = {
-    "ok": ":green-badge[:material/check: OK]",
-    "warning": ":orange-badge[:material/warning: Warning]",
-    "not_applicable": ":gray-badge[Not tested]",
-}
+_WARNING = ":orange-badge[:material/warning: Warning]"
+_BADGES = {"ok": '<span class="badge ok">✓ OK</span>', "not_applicable": '<span class="badge">Not tested</span>'}
 
 
-def _link(space: Workspace, check: Check) -> str:
+def _link(space: Workspace, check: Check, form: str) -> str:
     shown = check.status != "not_applicable" and named_chart(space, check.chart)
-    return f"[{check.title}](#{check.chart})" if shown else check.title
+    return form.format(title=check.title, chart=check.chart) if shown else check.title
 
 
 def show_checks(space: Workspace, checks: list[Check]) -> None:
@@ -30,7 +27,8 @@ def show_checks(space: Workspace, checks: list[Check]) -> None:
             with st.container(border=True):
                 p = "" if check.p_value is None else f" (p {'= ' * (check.p_value >= 0.001)}{p_value(check.p_value)})"
                 areas = f" Most involved: {listed(check.areas)}." * bool(check.areas and check.name != "influence")
-                st.markdown(f"{_BADGES['warning']} **{_link(space, check)}**{md(f'{p}. {check.message}{areas}')}")
+                link = _link(space, check, "[{title}](#{chart})")
+                st.markdown(f"{_WARNING} **{link}**{md(f'{p}. {check.message}{areas}')}")
                 with st.container(horizontal=True):
                     for name in check.areas[:3]:
                         area = int((space.pipeline.sources.names == name).argmax())
@@ -45,16 +43,16 @@ def show_checks(space: Workspace, checks: list[Check]) -> None:
                     offer(space, found, f"remedy:{check.name}", as_trial=True)
     rows = [
         {
-            "Check": _link(space, check),
+            "Check": _link(space, check, '<a href="#{chart}">{title}</a>'),
             "Verdict": _BADGES[check.status],
-            "p-value": md(p_value(check.p_value)),
-            "Finding": md(check.message),
+            "p-value": p_value(check.p_value),
+            "Finding": check.message,
         }
         for check in checks
         if check.status != "warning"
     ]
     if rows:
-        st.table(pd.DataFrame(rows), border="horizontal", hide_index=True)
+        show_table(pd.DataFrame(rows), markup=("Check", "Verdict"))
 
 
 def show_trial(space: Workspace) -> None:

@@ -1,5 +1,7 @@
 """Small tables with their numbers as text, shared by the reports and the dashboard."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -12,6 +14,7 @@ from saecore.survey.eligibility import STATUSES
 from saecore.text import listed, number, p_value, percent
 
 VERDICTS = {"ok": "OK", "warning": "Warning", "not_applicable": "Not tested"}
+_FIGURE = re.compile(r"[-–<\d][-–\d,.%e+ to]*")
 _FIGURES = {
     "areas_in_model": "Areas in the model",
     "units_in_model": "Units in the model",
@@ -27,6 +30,14 @@ _FIGURES = {
     "r_hat": "Largest R-hat",
     "effective_sample_size": "Smallest effective sample size",
 }
+
+
+def numeric_columns(frame: pd.DataFrame) -> list[bool]:
+    """Which columns hold figures, and so are set to the right. The first names the row."""
+    return [
+        place > 0 and all(_FIGURE.fullmatch(str(cell)) for cell in column)
+        for place, column in enumerate(frame.to_numpy(object).T)
+    ]
 
 
 def statuses(pipeline: Pipeline) -> pd.DataFrame:

@@ -40,11 +40,7 @@ class Table:
 
     @property
     def is_numeric(self) -> list[bool]:
-        """Which columns hold figures, and so are set to the right."""
-        looks = [
-            bool(column.astype(str).str.fullmatch(r"[-–<\d][-–\d,.%e+ to]*").all()) for _, column in self.frame.items()
-        ]
-        return [False, *looks[1:]]
+        return readable.numeric_columns(self.frame)
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import io
 import random
+from xml.etree import ElementTree
 
 import pandas as pd
 import pytest
@@ -38,6 +39,13 @@ class Session:
 
     def said(self, kind):
         return " ".join(element.value for element in getattr(self.app, kind)).replace("\\", "")
+
+    def tables(self):
+        """The small tables of the page, each as rows of cell texts by heading."""
+        bodies = [element.proto.body for element in self.app.get("html")]
+        tables = [ElementTree.fromstring(body) for body in bodies if body.startswith('<div class="sae-table"')]
+        texts = [[["".join(cell.itertext()) for cell in row] for row in table.iter("tr")] for table in tables]
+        return [[dict(zip(head, row, strict=True)) for row in rows] for head, *rows in texts]
 
 
 @pytest.mark.parametrize("demo", DEMO_NAMES)
@@ -84,8 +92,8 @@ def test_a_remedy_shows_before_and_after_and_can_be_undone():
     session.do(session.go("Model").multiselect("model.covariates").select("claim_rate"))
     before = session.space.work
     session.go("Diagnostics")
-    trial = session.press("Add square(claim_rate)").table[0].value
-    assert ["Linearity" in warnings for warnings in trial["Warnings"]] == [True, False]
+    session.press("Add square(claim_rate)")
+    assert ["Linearity" in row["Warnings"] for row in session.tables()[0]] == [True, False]
     assert "square(claim_rate) (current) is best" in session.go("Compare").subheader[0].value.replace("\\", "")
     session.go("Diagnostics")
     session.press("Undo it")
@@ -197,6 +205,14 @@ def test_after_random_changes_the_screen_shows_what_the_command_gives(seed, demo
     written = pd.read_csv(io.BytesIO((tmp_path / "out" / "estimates.csv").read_bytes()))
     published = space.analysis.benchmark.publish
     assert shown["Estimate"].equals(written[f"{published}_estimate" if published else "estimate"].rename("Estimate"))
+
+
+def test_a_table_shows_a_users_text_as_typed():
+    session, name = Session(), "<b>x</b> & *y*"
+    session.upload("mine.csv", frame("labour").rename(columns={"claim_rate": name}))
+    session.space.change({"model.covariates": [name]})
+    session.go("Model")
+    assert name in [cell for table in session.tables() for row in table for cell in row.values()]
 
 
 def test_markdown_cannot_act_on_a_users_text():
