@@ -16,6 +16,8 @@ Trace = dict[str, Any]
 _SYMBOLS = {"up": "triangle-up", "down": "triangle-down"}
 _GRID = "rgba(128, 136, 148, 0.18)"
 _HIGHLIGHT = "#e6007e"
+# Room for the ticks and three rows of legend. Plotly widens a margin that falls short, but draws every point again.
+_MARGINS = {"l": 88, "r": 20, "b": 122}
 
 
 def escaped(text: str, width: int = 0) -> str:
@@ -191,7 +193,7 @@ def to_plotly(chart: Chart | Panel, selected: int | None = None, bare: bool = Fa
     """`selected` is an area to highlight. A `bare` figure leaves its title and notes to the page around it."""
     layout: dict[str, Any] = {
         "template": "none",
-        "height": 400,
+        "height": 420,
         "margin": {"l": 62, "r": 15, "t": 26 if bare else 50, "b": 10},
         "hovermode": "closest",
         "legend": {
@@ -209,11 +211,9 @@ def to_plotly(chart: Chart | Panel, selected: int | None = None, bare: bool = Fa
         layout |= {"height": 480, "title": {"text": escaped(chart.title), "subtitle": {"text": escaped(notes)}}}
         layout["margin"]["t"] += 20 * bool(notes)
     if isinstance(chart, Chart):
-        traces, layout = (
-            list(_traces(chart, selected)),
-            layout | {"xaxis": _axis(chart, "x"), "yaxis": _axis(chart, "y")},
-        )
-        return go.Figure({"data": traces, "layout": layout}, _validate=not bare)
+        layout |= {"xaxis": _axis(chart, "x"), "yaxis": _axis(chart, "y")}
+        layout["margin"] |= {} if chart.is_map else _MARGINS
+        return go.Figure({"data": list(_traces(chart, selected)), "layout": layout}, _validate=not bare)
     rows, traces, titles = -(-len(chart.charts) // 2), [], []
     for position, part in enumerate(chart.charts):
         suffix = str(position + 1) * bool(position)
