@@ -4,6 +4,7 @@ import codecs
 import re
 
 from saecore.errors import InputError
+from saecore.tables import code_pages
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -60,23 +61,4 @@ def _detect(name: str, content: bytes, warnings: list[str]) -> str:
     head = content[:4000]
     if head.count(0) > len(head) / 4:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        content.decode()
-    except UnicodeDecodeError:
-        pass
-    else:
-        return "utf-8"
-    # Western text has lone accented letters; other scripts have long runs of high bytes.
-    lines = b"\n".join([line for line in content[:2_000_000].splitlines() if not line.isascii()][:500])
-    high = bytes(byte > 127 for byte in lines)
-    if 6 * high.count(b"\1\1\1") < sum(high) + 1 and not set(lines) & {0x81, 0x8D, 0x8F, 0x90, 0x9D}:
-        # Accents from DOS and old Macs, and the halves of Asian characters, fall on rare signs.
-        if set(lines.decode("cp1252")) & set("‚ƒ„ˆ‰‹˜›¤¦¨¯¸Ž"):
-            warnings.append(f"{name} was read as windows-1252. If names look wrong, set its encoding.")
-        return "windows-1252"
-    from charset_normalizer import from_bytes
-
-    guess = from_bytes(lines).best()
-    encoding = guess.encoding if guess else "latin-1"
-    warnings.append(f"{name} is not in UTF-8 and was read as {encoding}. If names look wrong, set its encoding.")
-    return encoding
+    return code_pages.guess(name, content, warnings)

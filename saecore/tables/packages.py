@@ -8,6 +8,7 @@ import numpy as np
 from saecore import limits
 from saecore.errors import InputError
 from saecore.settings import File
+from saecore.tables import code_pages
 from saecore.tables.archives import check_unpacked
 from saecore.tables.isolation import isolated
 from saecore.tables.table import Column, Detected, Table, check_shape
@@ -21,7 +22,26 @@ def read_labelled(name: str, content: bytes, options: File, most_rows: int, kind
         raise EOFError("a transport file is made of whole 80-byte records")
     arguments = (content, _READERS[kind], options.encoding, (most_rows, limits.COLUMNS))
     columns = isolated(name, "labelled", *arguments, size=len(content), most_rows=most_rows)
-    return _table(name, columns, Detected(kind), options)
+    warnings: list[str] = []
+    if any(column["raw"] for column in columns):
+        _decode(name, columns, warnings)
+    return replace(_table(name, columns, Detected(kind), options), warnings=tuple(warnings))
+
+
+def _decode(name: str, columns: list[dict[str, Any]], warnings: list[str]) -> None:
+    """Turns text that was read byte for byte into the text of its likeliest code page."""
+    texts: list[str | None] = []
+    for column in columns:
+        cells = () if isinstance(column["cells"], bytes) else dict.fromkeys(column["cells"])
+        texts += [*cells, *column["value_labels"].values(), *column["value_labels"], column["label"], column["title"]]
+    raw = {text: text.encode("latin-1") for text in texts if isinstance(text, str) and not text.isascii()}
+    page = code_pages.guess(name, b"\n".join(raw.values()), warnings)
+    decoded = {text: content.decode(page, "replace") for text, content in raw.items()}
+    for column in columns if decoded else ():
+        column |= {key: decoded.get(column[key], column[key]) for key in ("title", "label")}
+        column["value_labels"] = {decoded.get(k, k): decoded.get(v, v) for k, v in column["value_labels"].items()}
+        if not isinstance(column["cells"], bytes):
+            column["cells"] = [decoded.get(cell, cell) for cell in column["cells"]]
 
 
 def _table(name: str, found: list[dict[str, Any]], detected: Detected, options: File) -> Table:

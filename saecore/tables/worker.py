@@ -8,6 +8,7 @@ import contextlib
 import io
 import marshal
 import os
+import re
 import sys
 import warnings
 from typing import Any
@@ -69,7 +70,7 @@ def _cells(values: Any) -> bytes | list[str | None]:
 
 
 def labelled(content: bytes, reader: str, encoding: str | None, most: tuple[int, int]) -> list[dict[str, Any]]:
-    """The columns of a SAS, Stata or SPSS file."""
+    """The columns of a SAS, Stata or SPSS file. In a `raw` one, each character of text stands for a byte."""
     import pyreadstat
 
     def read(code: str | None) -> Any:
@@ -80,13 +81,14 @@ def labelled(content: bytes, reader: str, encoding: str | None, most: tuple[int,
         limit = 0 if meta.number_rows else most[0] + 1
         return function(io.BytesIO(content), encoding=code, output_format="dict", row_limit=limit)
 
+    # Stata before version 14 does not say how its text is encoded, and nor do some older files of the others.
+    raw = not encoding and reader == "read_dta" and not re.match(rb"<stata_dta><header><release>1(1[89]|2)", content)
     try:
-        columns, meta = read(encoding)
+        columns, meta = read("iso-8859-1" if raw else encoding)
     except (UnicodeError, pyreadstat.ReadstatError) as error:
-        # Older files do not say how their text is encoded.
         if encoding or not (isinstance(error, UnicodeError) or "encoding" in str(error)):
             raise
-        columns, meta = read("windows-1252")
+        (columns, meta), raw = read("iso-8859-1"), True
     return [
         {
             "title": title,
@@ -94,6 +96,7 @@ def labelled(content: bytes, reader: str, encoding: str | None, most: tuple[int,
             "label": meta.column_names_to_labels.get(title) or "",
             "value_labels": dict(meta.variable_value_labels.get(title, {})),
             "single": meta.readstat_variable_types.get(title) == "float",
+            "raw": raw,
         }
         for title, values in columns.items()
     ]

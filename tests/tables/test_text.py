@@ -231,9 +231,34 @@ def test_a_cell_may_be_huge_or_span_lines():
 def test_mixed_and_stated_encodings():
     mixed = read("a,v\nCôte,1\nÅre,2\n".encode() + "Peña,3\n".encode("cp1252"))
     assert texts(mixed, "a") == ["Côte", "Åre", "Peña"] and mixed.warnings
-    dos = "a,v\nQuébec,1\n".encode("cp850")
-    assert "encoding" in read(dos).warnings[0]
-    assert texts(read(dos, encoding="cp850"), "a") == ["Québec"]
+    assert texts(read("a,v\nQuébec,1\n".encode("cp850"), encoding="cp850"), "a") == ["Québec"]
+
+
+@pytest.mark.parametrize(
+    ("page", "names"),
+    [
+        ("cp1252", "Québec,Isère,L’Haÿ-les-Roses,Cœuvres,Gaspésie–Îles"),
+        ("cp1252", "Tromsø,Isère,A Coruña,São Tomé,Åland,Garðabær,km²,± 3"),
+        ("cp1250", "Łódź,Kraków,Gdańsk"),
+        ("cp1250", "Plzeň,České Budějovice,Třebíč"),
+        ("cp1250", "Győr,Pécs"),
+        ("cp1250", "Iaşi,Constanţa,Bacău"),
+        ("iso8859_2", "Łódź,Gdańsk,Elbląg,Świnoujście"),
+        ("cp1254", "İzmir,Şanlıurfa,Muğla"),
+        ("cp1257", "Klaipėda,Šiauliai,Panevėžys"),
+        ("cp850", "Québec,Isère,Rhône"),
+        ("mac_roman", "A Coruña,Cádiz,Córdoba,Ávila,Almería"),
+        ("cp1251", "Москва,Тверь,Казань,Самара"),
+        ("cp1253", "Αθήνα,Θεσσαλονίκη,Πάτρα,Ηράκλειο"),
+        ("gbk", "北京市,天津市,河北省,山西省"),
+        ("cp932", "北海道,青森県,岩手県,さいたま市"),
+    ],
+)
+def test_code_pages_are_detected_and_all_but_the_western_one_draw_a_warning(page, names):
+    names = names.split(",")
+    table = read(("a,v\n" + "".join(f"{name},1.5\n" for name in names)).encode(page))
+    assert texts(table, "a") == names
+    assert [names[0] in warning for warning in table.warnings] == [True] * (page != "cp1252")
 
 
 @pytest.mark.parametrize("seed", range(8))
