@@ -1,12 +1,16 @@
-"""What a spreadsheet shows but does not store: percent signs and leading zeros. For .xlsx and .ods."""
+"""What a spreadsheet shows but does not store: percent signs and leading zeros."""
 
+import contextlib
 import io
 import re
+import struct
 import zipfile
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import Any
 from xml.etree import ElementTree
+
+from saecore.tables import biff
 
 _ROWS = 100
 _BUILT_IN = {"9": "0%", "10": "0.00%"}
@@ -14,19 +18,25 @@ _BUILT_IN = {"9": "0%", "10": "0.00%"}
 
 def column_formats(content: bytes, sheet: str, first_row: int) -> dict[int, str]:
     """The commonest format of each column's numbers from `first_row` on, both counted from 0: '%', '000' or ''."""
-    if not content.startswith(b"PK"):
-        return {}
     counts: dict[int, Counter[str]] = defaultdict(Counter)
+    for row, column, code in _cells(content, sheet):
+        if row >= first_row + _ROWS:
+            break
+        if row >= first_row:
+            counts[column][code] += 1
+    return {column: found.most_common(1)[0][0] for column, found in counts.items()}
+
+
+def _cells(content: bytes, sheet: str) -> Iterator[tuple[int, int, str]]:
+    if not content.startswith(b"PK"):
+        # The values have been read by now, and are right without their formats.
+        with contextlib.suppress(struct.error, LookupError, ValueError):
+            yield from _xls(content, sheet)
+        return
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         names = archive.namelist()
-        if not {"content.xml", "xl/workbook.xml"} & set(names):
-            return {}
-        for row, column, code in (_ods if "content.xml" in names else _xlsx)(archive, sheet):
-            if row >= first_row + _ROWS:
-                break
-            if row >= first_row:
-                counts[column][code] += 1
-    return {column: found.most_common(1)[0][0] for column, found in counts.items()}
+        if {"content.xml", "xl/workbook.xml"} & set(names):
+            yield from (_ods if "content.xml" in names else _xlsx)(archive, sheet)
 
 
 def _local(name: str) -> str:
@@ -42,6 +52,21 @@ def _kind(code: str) -> str:
     if "%" in re.sub(r'"[^"]*"|[\\_*].|\[[^]]*\]', "", code):
         return "%"
     return code if re.fullmatch("0{2,20}", code) else ""
+
+
+def _xls(content: bytes, sheet: str) -> Iterator[tuple[int, int, str]]:
+    stream = biff.workbook_stream(content)
+    codes, styles, sheets = dict(_BUILT_IN), [], {}
+    for kind, data in biff.records(stream, 0):
+        if kind == biff.FORMAT:
+            codes[str(*struct.unpack_from("<H", data))] = biff.text(data[2:], 2)
+        elif kind == biff.XF:
+            styles.append(str(*struct.unpack_from("<H", data, 2)))
+        elif kind == biff.SHEET:
+            sheets[biff.text(data[6:], 1)] = struct.unpack_from("<I", data)[0]
+    kinds = [_kind(codes.get(style, "")) for style in styles]
+    for row, column, style in biff.number_cells(stream, sheets[sheet]) if any(kinds) else ():
+        yield row, column, kinds[style]
 
 
 def _xlsx(archive: zipfile.ZipFile, sheet: str) -> Iterator[tuple[int, int, str]]:
@@ -83,11 +108,15 @@ def _ods(archive: zipfile.ZipFile, sheet: str) -> Iterator[tuple[int, int, str]]
                 inside = event == "start" and _attributes(element).get("name") == sheet
             elif tag == "table-row" and event == "end":
                 column = 0
-                for cell in map(_attributes, element if inside else ()):
+                for child in element if inside else ():
+                    cell, shown = _attributes(child), "".join(child.itertext())
                     repeats = int(cell.get("number-columns-repeated", 1))
-                    if cell.get("value-type") in ("percentage", "float"):
+                    padded = "0" * len(shown) if re.fullmatch(r"0\d{1,19}", shown) else ""
+                    kind = {"percentage": "%", "float": padded}.get(cell.get("value-type", ""))
+                    # A code that fills its width does not show whether it would be padded.
+                    if kind or (kind == "" and not shown.isdigit()):
                         for offset in range(min(repeats, 5000)):
-                            yield row, column + offset, "%" * (cell["value-type"] == "percentage")
+                            yield row, column + offset, kind
                     column += repeats
                 row += inside * int(_attributes(element).get("number-rows-repeated", 1))
                 element.clear()

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import xlwt
 
 from saecore import InputError, limits
 from saecore.tables import isolation
@@ -87,6 +88,23 @@ def test_excel_formats_for_percentages_and_leading_zeros():
     assert_numbers(table, "rate", [0.125, 0.25])
 
 
+@pytest.mark.parametrize("count", [2, 3000])
+def test_old_excel_formats(count):
+    book, buffer = xlwt.Workbook(), io.BytesIO()
+    book.add_sheet("notes")
+    sheet = book.add_sheet("Données")
+    columns = {"area": "00000", "rate": "0.0%", "se": '0.0"%"', "cv": "0%"}
+    for column, (title, code) in enumerate(columns.items()):
+        sheet.write(1, column + 1, title)
+        style = xlwt.easyxf(num_format_str=code)
+        for row in range(count):
+            sheet.write(row + 2, column + 1, [row + 7, 0.125, 1.5, 1 / 3][column], style)
+    book.save(buffer)
+    table = read(buffer.getvalue())
+    assert texts(table, "area")[:2] == ["00007", "00008"]
+    assert [table.numbers(title).percent for title in ("rate", "se", "cv")] == [True, False, True]
+
+
 def test_opendocument_percentages():
     archive = zipfile.ZipFile(io.BytesIO(saved(pd.DataFrame({"a": ["A", "B"], "v": [0.5, 0.25]}), "ods")))
     members = {name: archive.read(name).replace(b'type="float"', b'type="percentage"') for name in archive.namelist()}
@@ -101,6 +119,16 @@ def test_single_precision_codes_read_as_they_were_typed():
     frame.to_stata(buffer, write_index=False)
     for content in (buffer.getvalue(), saved(frame, "parquet")):
         assert texts(read(content), "tract") == ["101.1", "7"]
+
+
+@pytest.mark.parametrize("page", ["cp1251", "utf-8"])
+def test_old_stata_files_do_not_state_their_code_page(page):
+    names = ["Москва", "Тверь", "Казань", "Самара"]
+    raw, buffer = [name.encode(page).decode("latin-1") for name in names], io.BytesIO()
+    pd.DataFrame({"area": raw}).to_stata(buffer, write_index=False, version=117, variable_labels={"area": raw[0]})
+    table = read(buffer.getvalue())
+    assert (texts(table, "area"), table.columns["area"].label) == (names, names[0])
+    assert bool(table.warnings) == (page != "utf-8")
 
 
 def test_the_content_decides_the_format():
