@@ -46,7 +46,7 @@ def show_checks(space: Workspace, checks: list[Check]) -> None:
             "Check": _link(space, check, '<a href="#{chart}">{title}</a>'),
             "Verdict": _BADGES[check.status],
             "p-value": p_value(check.p_value),
-            "Finding": check.message,
+            "Finding": check.finding,
         }
         for check in checks
         if check.status != "warning"

@@ -15,7 +15,7 @@ from saecore.settings import Figures
 from tests.browser import driver
 
 PICTURES = Path(__file__).with_name("pictures")
-CHECKS = ("linearity", "spread", "normality", "influence", "smoothing", "bias", "calibration")
+CHECKS = ("linearity", "spread", "normality", "influence", "smoothing", "bias", "goodness_of_fit", "calibration")
 
 
 def write(image: Image.Image, name: str) -> None:
@@ -39,6 +39,8 @@ def simulated(fault: str) -> saecore.Results:
         stated *= np.exp(0.8 * (np.log(size) - 4) ** 2)
     elif fault == "bias":
         variance = np.where(size < 40, 15, 0.3) * variance
+    elif fault == "goodness_of_fit":
+        variance = np.where(size < 24, 12, 1) * variance
     elif fault == "calibration":
         effect += 2.0 * (region == 1)
     direct = 20 + 2 * x + effect + np.sqrt(variance) * rng.normal(size=150)

@@ -32,6 +32,7 @@ suite = (
     "area_qq",
     "weights",
     "bias",
+    "agreement",
     "calibration",
 )
 show_charts(space, *suite, "smoothing_residuals", "predictive", "map_residuals")

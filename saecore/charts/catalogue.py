@@ -40,6 +40,7 @@ _OF_ONE_MODEL: dict[str, Builder] = {
     "weights": residuals.weights,
     "residuals_by_column": residuals.residuals_by_column,
     "bias": residuals.bias,
+    "agreement": residuals.agreement,
     "calibration": residuals.calibration,
     "predictive": posterior.predictive,
     "panel": _panel,

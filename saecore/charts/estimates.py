@@ -48,20 +48,21 @@ def direct_variances(subject: Subject) -> Chart:
     used = np.where(
         prepared.in_model & bool(prepared.choice.smoothing), prepared.expand(fit.sampling_variance[0]), np.nan
     )
+    if prepared.table.has_sample_size:
+        (positions, x), title = subject.by_size, "Sampling variances by sample size"
+        reading = (
+            "Variances should fall as samples grow. Scatter at small samples is noise that smoothing removes."
+        )
+    else:
+        positions, title = prepared.table.direct, "Sampling variances against the direct estimates"
+        x = Axis(f"Direct estimate of {subject.quantity}")
+        reading = "Where variances rise with the estimates, low estimates get too much weight. Smoothing prevents that."
+    areas = np.arange(len(direct))
     layers = _filled(
-        subject.by_area(direct, "Direct variance", "direct"), subject.by_area(used, "Variance used", "model")
+        subject.points(positions, direct, areas, "Direct variance", "direct"),
+        subject.points(positions, used, areas, "Variance used", "model"),
     )
-    reading = (
-        "Variances should fall as samples grow. Wide scatter at small samples is the noise that smoothing removes."
-    )
-    return Chart(
-        "direct_variances",
-        "Sampling variances" + " by sample size" * prepared.table.has_sample_size,
-        subject.by_size[1],
-        Axis("Variance", log=True),
-        layers,
-        reading,
-    )
+    return Chart("direct_variances", title, x, Axis("Variance", log=True), layers, reading)
 
 
 def precision(subject: Subject) -> Chart:

@@ -16,7 +16,7 @@ from saecore.charts.parts import (
 )
 from saecore.diagnostics.checks import COOKS_LIMIT, LEVEL
 from saecore.diagnostics.curves import Curve, Smoother
-from saecore.diagnostics.simulated import normal_quantiles, qq_ranks
+from saecore.diagnostics.simulated import AGREEMENT, normal_quantiles, qq_ranks, standardized_gaps
 from saecore.errors import InputError
 from saecore.pipeline.variances import Variances
 from saecore.tables.terms import sorted_levels
@@ -261,6 +261,20 @@ def bias(subject: Subject) -> Chart:
         Axis(f"Direct estimate of {subject.quantity}{subject.on_scale}", limits=resistant_limits(x, y)),
         _with_curve(subject.points(x, y, areas, "Areas"), Smoother(x, y).curve, Rule("identity", label="Equal values")),
         "The curve is somewhat steeper than the dashed line even under a true model, since the estimates are shrunk.",
+    )
+
+
+def agreement(subject: Subject) -> Chart:
+    gaps, areas = standardized_gaps(subject.diagnosis.fit)[0], subject.diagnosis.areas
+    ranks, x = subject.by_size
+    limits = [Rule("y", AGREEMENT, "Limits of agreement"), Rule("y", -AGREEMENT)]
+    return Chart(
+        "agreement",
+        subject.titled("Agreement of direct and model estimates"),
+        x,
+        Axis(f"Standardized direct less model{subject.on_scale}"),
+        [subject.points(ranks[areas], gaps, areas, "Areas"), *limits],
+        "Few areas should lie beyond the dashed lines. Many, at small samples, suggest understated variances.",
     )
 
 

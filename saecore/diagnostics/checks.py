@@ -10,7 +10,7 @@ from scipy.special import chdtrc, ndtr
 
 from saecore.arrays import Floats, Ints, Texts, divide
 from saecore.benchmarking.constraints import Constraints
-from saecore.diagnostics.simulated import UnderModel, comparison, squared_gaps, tails
+from saecore.diagnostics.simulated import AGREEMENT, UnderModel, comparison, standardized_gaps, tails
 from saecore.models.base import Fit
 from saecore.models.values import Posterior, Residuals
 from saecore.regression import added_basis, orthonormal_basis
@@ -41,13 +41,14 @@ _CHARTS = {
     "influence": "cooks",
     "smoothing": "smoothing_residuals",
     "bias": "bias",
-    "goodness_of_fit": "bias",
-    "coverage": "bias",
+    "goodness_of_fit": "agreement",
+    "coverage": "agreement",
     "calibration": "calibration",
     "informative_sampling": "weights",
     "posterior_predictive": "predictive",
     "spatial": "map_residuals",
 }
+_NOT_TESTED = "Not tested: "
 _TOO_SLOW = "it needs 199 refits, too many for a model fitted by MCMC. The posterior predictive check stands in"
 
 Namer = Callable[[Ints], Sequence[str]]
@@ -68,12 +69,18 @@ class Check:
         return TITLES[self.name]
 
     @property
+    def finding(self) -> str:
+        """The message, for a table that gives the status beside it."""
+        text = self.message.removeprefix(_NOT_TESTED)
+        return text[0].upper() + text[1:]
+
+    @property
     def chart(self) -> str:
         return _CHARTS[self.name]
 
 
 def not_applicable(name: str, reason: str) -> Check:
-    return Check(name, "not_applicable", f"Not tested: {reason}.")
+    return Check(name, "not_applicable", f"{_NOT_TESTED}{reason}.")
 
 
 def verdict(name: str, statistic: float, p_value: float, ok: str, warning: str, areas: Sequence[str] = ()) -> Check:
@@ -200,8 +207,8 @@ def against_direct(fit: Fit, simulated: UnderModel | None, names: Texts) -> list
         return [not_applicable(name, _TOO_SLOW) for name in compared]
     real = comparison(fit)
     observed = {name: float(real[name][0]) for name in compared}
-    gaps = squared_gaps(fit)[0]
-    furthest, missed = list(names[_largest(gaps)]), list(names[_largest(gaps, int((gaps >= 1.96**2).sum()))])
+    gaps = np.abs(standardized_gaps(fit)[0])
+    furthest, missed = list(names[_largest(gaps)]), list(names[_largest(gaps, int((gaps >= AGREEMENT).sum()))])
     slope, share = number(observed["bias"]), percent(observed["coverage"], 0)
     return [
         not_applicable("bias", "the estimates are all equal")

@@ -14,6 +14,7 @@ from saecore.models.base import Fit
 from saecore.models.values import Residuals
 
 DRAWS = 199
+AGREEMENT = 1.96
 LARGE_SAMPLE = 50_000
 _QQ_POINTS = 1500
 _FEWEST_ALIKE = 50
@@ -21,20 +22,20 @@ _REMOVED = 0.97
 """Not all: with equal variances the parameters fix the statistics, and only the regression's misfit would be ranked."""
 
 
-def squared_gaps(fit: Fit) -> Floats:
-    """(y − estimate)²/(ψ + MSE) for each area in the model."""
+def standardized_gaps(fit: Fit) -> Floats:
+    """(y − estimate)/√(ψ + MSE) for each area in the model."""
     fit = fit.on_model_scale()
-    return divide((fit.direct - fit.estimate) ** 2, fit.sampling_variance + fit.mse, 0)[:, fit.in_model]
+    return divide(fit.direct - fit.estimate, np.sqrt(fit.sampling_variance + fit.mse), 0)[:, fit.in_model]
 
 
 def statistics(fit: Fit) -> dict[str, Floats]:
     """The three statistics that compare direct and model estimates, for each replicate."""
-    fit, squared = fit.on_model_scale(), squared_gaps(fit)
+    fit, squared = fit.on_model_scale(), standardized_gaps(fit) ** 2
     direct, estimate = fit.direct[:, fit.in_model], fit.estimate[:, fit.in_model]
     centred = estimate - estimate.mean(-1, keepdims=True)
     spread = (centred**2).sum(-1)
     slope = divide((centred * direct).sum(-1), np.where(spread > 1e-20 * (estimate**2).sum(-1), spread, 0))
-    return {"bias": slope, "goodness_of_fit": squared.sum(-1), "coverage": (squared < 1.96**2).mean(-1)}
+    return {"bias": slope, "goodness_of_fit": squared.sum(-1), "coverage": (squared < AGREEMENT**2).mean(-1)}
 
 
 def comparison(fit: Fit) -> dict[str, Floats]:

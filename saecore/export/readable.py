@@ -88,7 +88,7 @@ def checks(pipeline: Pipeline, domain: int) -> pd.DataFrame:
             "Check": check.title,
             "Verdict": VERDICTS[check.status],
             "p-value": p_value(check.p_value),
-            "Finding": check.message + f" See {listed(check.areas)}." * bool(check.areas and check.name != "influence"),
+            "Finding": check.finding + f" See {listed(check.areas)}." * bool(check.areas and check.name != "influence"),
         }
         for check in pipeline.checks(domain)
     )

@@ -39,6 +39,22 @@ def test_a_chart_plots_the_columns_of_the_tables(results, name, x, y, rule):
     assert len(chart.layer("Spline").x) == len(chart.layer("95% band").lower) > 20
 
 
+def test_agreement_shows_the_terms_of_two_checks(results):
+    table = results.estimates.query("status == 'in_model'").set_index("area").sort_index()
+    gaps = plotted(results, "agreement", "Areas")["y"]
+    np.testing.assert_allclose(gaps, table.eval("(direct - estimate) / (variance_used + mse) ** 0.5"))
+    statistics = {check["name"]: check["statistic"] for check in results.summary["checks"]}
+    assert statistics["goodness_of_fit"] == pytest.approx((gaps**2).sum())
+    assert statistics["coverage"] == pytest.approx((gaps.abs() < 1.96).mean())
+
+
+def test_without_sample_sizes_variances_are_set_against_the_estimates():
+    milk = frame("milk")
+    results = saecore.run({"data": {"direct": "expenditure", "standard_error": "standard_error"}}, areas=milk)
+    shown = plotted(results, "direct_variances", "Direct variance").rename(index=int).sort_index()
+    np.testing.assert_allclose(shown, np.column_stack([milk["expenditure"], milk["standard_error"] ** 2]))
+
+
 def test_marked_areas(results):
     table = results.estimates.set_index("area").sort_index()
     assert list(plotted(results, "variances", "Direct variance kept").index) == list(
