@@ -45,7 +45,11 @@ class LogisticMean(AreaModel):
     is_proportion = True
 
     def fit(self, progress: Progress = no_progress) -> "LogisticMeanFit":
-        """Iterates Gauss-Newton steps in β with the moment equation for σ², each replicate damped on its own."""
+        """Iterates Gauss-Newton steps in β with the moment equation for σ², each replicate damped on its own.
+
+        A simulated survey can have negative proportions, and then β may run off to infinity until the equations
+        hold no information. Such a replicate stops where it is, as not converged, and the others go on.
+        """
         data, inside = self.data, self.data.in_model
         design, direct = data.design.matrix[inside], data.direct[:, inside]
         floor, slope = data.variance_floor[:, inside], data.variance_slope[:, inside]
@@ -53,14 +57,14 @@ class LogisticMean(AreaModel):
         coefficients = logistic_regression(design, start, np.ones(len(design)))[0]
         area_variance = np.full(len(direct), self.options.start or 0.0)
         damping, last_move = np.ones(len(direct)), np.zeros_like(direct)
-        last_change, iteration = np.zeros(len(direct)), 0
+        last_change, lost, iteration = np.zeros(len(direct)), np.zeros(len(direct), bool), 0
         while True:
             iteration += 1
             mean = expit((coefficients @ design.T).clip(-_EXTREME, _EXTREME))
             spread, residual = mean * (1 - mean), direct - mean
             sampling = floor + slope * spread
             weight = 1 / (area_variance[:, None] * spread + sampling)
-            covariance = np.linalg.inv((design.T * (spread**2 * weight)[:, None, :]) @ design)
+            covariance, singular = _inverse((design.T * (spread**2 * weight)[:, None, :]) @ design)
             step = apply(covariance, (spread * weight * residual) @ design)
             leverage = spread**2 * weight * quadratic_form(design, covariance)
             errors, effects = (
@@ -68,14 +72,15 @@ class LogisticMean(AreaModel):
             )
             moment = divide(effects, (errors + area_variance[:, None] * effects) ** 2, 0)
             information = (moment * effects).sum(-1)
-            lowest = 0.5 * np.sqrt(2 / (divide(effects, errors, 0) ** 2).sum(-1))
-            change = np.maximum((moment * (residual**2 - errors)).sum(-1) / information, lowest) - area_variance
+            lowest = 0.5 * np.sqrt(divide(2.0, (divide(effects, errors, 0) ** 2).sum(-1), 0))
+            proposed = np.maximum(divide((moment * (residual**2 - errors)).sum(-1), information, 0), lowest)
+            lost |= singular | ~(proposed > 0)
+            change = np.where(lost, 0, proposed - area_variance)
+            step[lost] = 0
             move = step @ design.T
             largest = np.abs(move).max(-1)
-            converged = np.maximum(largest, np.abs(change) / (area_variance + change)) < max(
-                self.options.tolerance, 1e-13
-            )
-            if converged.all() or iteration >= (self.options.max_iterations or 300):
+            settled = np.maximum(largest, divide(np.abs(change), proposed, 0)) < max(self.options.tolerance, 1e-13)
+            if settled.all() or iteration >= (self.options.max_iterations or 300):
                 break
             swinging = ((move * last_move).sum(-1) < -0.5 * (last_move**2).sum(-1)) | (
                 change * last_change < -0.5 * last_change**2
@@ -85,7 +90,8 @@ class LogisticMean(AreaModel):
             coefficients = coefficients + step * (damping / np.maximum(largest, 1))[:, None]
             area_variance = area_variance + damping * change
         at_floor = area_variance <= lowest * (1 + 1e-6)
-        return self._fit_at(coefficients, covariance, area_variance, 2 / information, at_floor, converged, iteration)
+        its_variance, converged = divide(2.0, information), settled & ~lost
+        return self._fit_at(coefficients, covariance, area_variance, its_variance, at_floor, converged, iteration)
 
     def _fit_at(
         self,
@@ -133,6 +139,15 @@ class LogisticMean(AreaModel):
             "the mean is logistic in the covariates and area effects and sampling errors add to it. The variance of "
             "the area effects was estimated by weighted moments, and mean squared errors (MSEs) by linearisation."
         )
+
+
+def _inverse(information: Floats) -> tuple[Floats, Bools]:
+    """Each matrix's inverse, and which were singular. Those get a ridge, so one cannot stop the whole block."""
+    singular = np.linalg.slogdet(information)[0] <= 0
+    if singular.any():
+        ridge = 1e-10 * singular * np.trace(information, axis1=1, axis2=2)
+        information = information + ridge[:, None, None] * np.eye(information.shape[-1])
+    return np.linalg.inv(information), singular
 
 
 def _residual_variance(

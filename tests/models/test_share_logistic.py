@@ -71,3 +71,17 @@ def test_intervals_cover_and_the_mse_is_honest():
     found = simulate(STUDIES["logistic mean"], 80)
     assert found.coverage.between(0.92, 0.98).all()
     assert found.mse_ratio.between(0.85, 1.15).all()
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("seed", range(3))
+def test_simulated_surveys_with_no_finite_fit_leave_the_checks_standing(seed):
+    """With rare outcomes, a level's mean is negative in many simulated surveys, and its coefficient runs off."""
+    table = share_survey(rng(seed), 12).assign(level=np.arange(12) % 3, psi=lambda t: 0.1 / t.n)
+    table["y"] = expit(-3.5 + 0.5 * table.x) * rng(seed).uniform(0.7, 1.3, 12)
+    results = run(table, covariates=["x", "factor(level)"], **KIND)
+    z = np.column_stack([design(table), table.level == 1, table.level == 2])
+    mean, total = results.estimates.synthetic, table.psi / (1 - results.estimates.gamma)
+    close(z.T @ (mean * (1 - mean) * (table.y - mean) / total), 0, atol=1e-8)
+    checks = {check["name"]: check["p_value"] for check in results.summary["checks"]}
+    assert all(0 < checks[name] <= 1 for name in ("bias", "goodness_of_fit", "coverage"))
