@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from saecore.arrays import Floats, Groups, divide
+from saecore.arrays import Bools, Floats, Groups, divide
 from saecore.models.base import Predictions
 from saecore.text import listed
 
@@ -23,6 +23,7 @@ class Constraints:
     """`weights` ω are 0 for areas not covered. `target` is the survey, or published figures (replicates, groups).
 
     For sample records, `calibrated` holds the GREG weights, (replicates, units).
+    `members` marks the covered areas where some of them may have a weight of 0.
     """
 
     groups: Groups
@@ -30,6 +31,12 @@ class Constraints:
     weights: Floats
     target: Survey | Floats
     calibrated: Floats | None = None
+    members: Bools | None = None
+
+    @property
+    def covered(self) -> Bools:
+        """An area of weight 0 adds nothing to its group's aggregate, but moves with the group where all move alike."""
+        return self.weights != 0 if self.members is None else self.members
 
     @property
     def is_published(self) -> bool:

@@ -13,7 +13,7 @@ _MOST_PASSES = 200
 def ratio(problem: Problem) -> Benchmarked:
     """θ·T/Σω·θ. A proportion that this would take past 1 stops there, and the others make up the rest."""
     constraints, estimate = problem.constraints, problem.fit.estimate
-    covered, notes = constraints.weights != 0, []
+    covered, notes = constraints.covered, []
     factor = divide(problem.targets, constraints.aggregate(estimate))
     scaled = np.where(covered, estimate * problem.spread(factor), estimate)
     if problem.fit.model.is_proportion:

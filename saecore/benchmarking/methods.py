@@ -52,7 +52,7 @@ def why_not(method: str, fit: Predictions, constraints: Constraints) -> str | No
     if reason := rules.why_not(method):
         return reason
     if method == "raking" and not fit.model.is_proportion:
-        covered = fit.estimate[0, constraints.weights != 0]
+        covered = fit.estimate[0, constraints.covered]
         if ((covered <= 0) | (covered >= 1)).any():
             return "It is for proportions, and these estimates do not all lie between 0 and 1."
     if method == "augmented" and rules.augmentation != "shift" and constraints.is_published:

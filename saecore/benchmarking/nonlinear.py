@@ -31,7 +31,7 @@ def _solve(problem: Problem, shift: Shift, direction: Floats, beyond: Bools) -> 
 def raking(problem: Problem) -> Benchmarked:
     """expit(logit θ + λ) (Berg and Fuller 2018, 4.1)."""
     start = problem.fit.estimate
-    movable = (start > 0) & (start < 1) & (problem.constraints.weights != 0)
+    movable = (start > 0) & (start < 1) & problem.constraints.covered
     logits = logit(np.where(movable, start, 0.5))
 
     def shift(offset: Floats) -> tuple[Floats, Floats]:

@@ -48,7 +48,7 @@ class Problem:
         """ω·u: each area's share of its group's gap, before scaling."""
         weights, allocation = self.constraints.weights, allocation or self.allocation
         if allocation == "equal":
-            return np.broadcast_to(1.0 * (weights != 0), self.fit.estimate.shape)
+            return np.broadcast_to(1.0 * self.constraints.covered, self.fit.estimate.shape)
         return weights * (self.mse if allocation == "mse" else self.fit.allocation(allocation))
 
     def loading(self, direction: Floats) -> Floats:

@@ -157,7 +157,7 @@ def starting_targets(pipeline: Pipeline) -> float | dict[str, float]:
 def cost_ratios(pipeline: Pipeline, method: str) -> Floats:
     """The benchmarked MSE over the unbenchmarked one, by area, and NaN where the constraint does not reach."""
     base = pipeline.base.uncertainty.mse[0]
-    covered = (pipeline.targets.chosen.weights != 0) & (base > 0)
+    covered = pipeline.targets.chosen.covered & (base > 0)
     return pipeline.prepared.expand(
         np.where(covered, pipeline.benchmarks[method].cost[0] / np.where(covered, base, 1), np.nan)
     )
@@ -166,7 +166,7 @@ def cost_ratios(pipeline: Pipeline, method: str) -> Floats:
 def cost_frame(pipeline: Pipeline) -> pd.DataFrame:
     """Quartiles of each method's MSE ratio, and the size of its changes."""
     rows, base = [], pipeline.base.estimate[0]
-    covered = (pipeline.targets.chosen.weights != 0) & (base != 0)
+    covered = pipeline.targets.chosen.covered & (base != 0)
     for method, assessed in pipeline.benchmarks.items():
         ratios, change = cost_ratios(pipeline, method), np.abs(assessed.estimate[0, covered] / base[covered] - 1)
         ratios = ratios[~np.isnan(ratios)]

@@ -90,15 +90,16 @@ def build_targets(analysis: Analysis, prepared: Prepared, areas: Ints, units: In
         return sizes if rule.aggregate == "sum" else mean_weights(sizes, groups)
 
     weights = scaled(sizes * inside)
-    survey = Constraints(groups, names, weights, Survey(groups, weights))
+    members = inside & groups.spread(groups.sum(weights) > 0)
+    survey = Constraints(groups, names, weights, Survey(groups, weights), members=members)
     empty = groups.sum(sizes if published is not None else sizes * inside) == 0
     if empty.all() or (empty.any() and published is not None):
         raise InputError(f"The benchmark weights are all zero{survey.where(empty)}. Choose another weight.")
     if empty.any():
         warnings.append(f"No area{survey.where(empty)} is in the model, so the estimates there were not benchmarked.")
-    return Targets(
-        survey if published is None else Constraints(groups, names, scaled(sizes), published), survey, warnings
-    )
+    if published is None:
+        return Targets(survey, survey, warnings)
+    return Targets(Constraints(groups, names, scaled(sizes), published, members=np.ones_like(inside)), survey, warnings)
 
 
 def _published(analysis: Analysis, view: View, names: tuple[str, ...]) -> Floats | None:

@@ -300,3 +300,17 @@ def test_an_unreachable_target_gives_the_reachable_range(method):
 def test_a_benchmark_that_cannot_be_met_is_refused(settings, model, message):
     with refused(message):
         run(survey(), benchmark=settings, **model)
+
+
+@every_target
+def test_an_area_of_weight_zero_moves_with_its_group(published, grouped):
+    """As when the weight is the sample size, and a published target covers the unsampled areas too."""
+    table = dressed(share_survey(rng(1), 36)).assign(psi=lambda t: 0.12 / t.n)
+    table.loc[[3, 5], "people"] = 0
+    case = Case(table, published, grouped)
+    settings = case.settings | {"methods": ["ratio", "raking", "linear_additive"], "allocation": "equal"}
+    found = run(table, benchmark=settings, **LOGISTIC).estimates
+    start = found.estimate.to_numpy()
+    check(found, "ratio", case.ratio(start))
+    check(found, "raking", expit(logit(start) + case.solved(lambda shift: expit(logit(start) + shift))))
+    close(found.linear_additive_estimate, start + case.member @ (case.target - case.w.T @ start))
