@@ -5,6 +5,7 @@ from saecore.pipeline.domains import Prepared
 from saecore.settings import PRECISION_ROLES
 from saecore.tables import plausibility
 from saecore.tables.roles import TITLES
+from saecore.text import named
 
 
 def total_rows(prepared: Prepared) -> list[plausibility.TotalRow]:
@@ -48,9 +49,16 @@ def _precision(prepared: Prepared) -> list[str]:
 
 def data_warnings(prepared: Prepared) -> list[str]:
     """The doubts, and then all that was noticed while the data were prepared."""
+    found, codes = total_rows(prepared), prepared.sources.areas.codes
     totals = [
         f"Area '{prepared.sources.names[total.position]}' looks like a total of the others ({total.reason}), yet it is "
         "treated as an area. If it is a total, list it under 'drop'; its estimate can then be the benchmark target."
-        for total in total_rows(prepared)
+        for total in found
     ]
+    known = {codes[total.position] for total in found}
+    if zeros := [code for code in plausibility.zero_codes(codes) if code not in known]:
+        totals.append(
+            f"Codes of zeros, or ending in 000, often stand for a total or for no place, yet {named('area', zeros)} "
+            f"{'are' if len(zeros) > 1 else 'is'} estimated like the rest. List any that is not an area under 'drop'."
+        )
     return [*_precision(prepared), *totals, *prepared.warnings]

@@ -122,7 +122,8 @@ class Sources:
         table = view.sources[0].table
         key = table.find(self.data.area) if self.data.area else None
         names = table.columns[key].value_labels if key else {}
-        return np.array([names.get(code, "") for code in self.areas.codes] if names else [""] * view.length, object)
+        found = [names.get(code) or names.get(code.lstrip("0"), "") for code in self.areas.codes] if names else None
+        return np.array(found or [""] * view.length, object)
 
     @cached_property
     def names(self) -> Texts:

@@ -1,5 +1,6 @@
 """Joins area files on the area, and ties sample records to their areas."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -69,7 +70,7 @@ def join(
         labels = _labels(first, key, label, codes, positions)
     else:
         codes, positions, labels = np.arange(1, len(first) + 1).astype(str).astype(object), np.arange(len(first)), None
-    rows, matches = [positions], []
+    rows, matches, spellings = [positions], [], [codes]
     faults = Faults()
     for table, other_key in rest:
         with faults.collect():
@@ -83,6 +84,7 @@ def join(
                     f"({listed(codes, 3)}). Choose the column that holds the same codes in each file."
                 )
             matches.append(match)
+            spellings.append(names)
             warnings += _unmatched(match, drop)
             new = np.flatnonzero(found < 0)
             found[new] = len(codes) + np.arange(len(new))
@@ -98,6 +100,7 @@ def join(
             warnings += _disagreement(first, rows[0], table, rows[-1], [*key, *other_key], codes)
     faults.stop_if_any()
     check_shape(first.name, rows=len(codes), most_rows=limits.AREAS)
+    codes = _padded_alike(codes, spellings) if rest else codes
     order = _sorting(codes)
     if drop:
         wanted = list(dict.fromkeys(code.strip() for code in drop))
@@ -117,6 +120,16 @@ def join(
         warnings.append(f"Some areas differ only in case or spacing, and were kept apart: {shown}.")
     view = View(sources, "area", lambda positions: list(codes[positions]), len(codes), warnings=warnings)
     return Areas(codes, np.argsort(order), view, tuple(matches), None if labels is None else labels[order], widths)
+
+
+def _padded_alike(codes: Texts, spellings: list[Texts]) -> Texts:
+    """Where one file pads its codes to a fixed width, the others have lost their zeros, and get them back."""
+    for spelling in spellings:
+        digits = [code for code in spelling if code.isdigit()]
+        if len(widths := set(map(len, digits))) == 1 and min(digits).startswith("0") and max(widths) > 1:
+            padded = [code.zfill(len(digits[0])) if code.isdigit() else code for code in codes]
+            return np.array(padded, object) if len(set(padded)) == len(padded) else codes
+    return codes
 
 
 def same_columns(table: Table, key: Sequence[str]) -> Sequence[str]:
@@ -211,6 +224,11 @@ def _checked_codes(table: Table, key: Sequence[str], widths: Sequence[int], warn
         if len(rows) > max(len(table) // 5, 1) or len(rows) == len(table):
             raise InputError(f"{fault}. Give each row its area, or delete the row.")
         warnings.append(f"{fault}, so {counted(len(rows), 'row was', 'rows were')} left out.")
+    if "E+" in "".join(codes.levels) and (cut := [c for c in codes.levels if re.fullmatch(r"\d[.,]\d+E\+\d\d", c)]):
+        raise InputError(
+            f"{about}: a spreadsheet has cut long codes down to {listed(cut, 3)}. "
+            "Go back to the original file, or format the column as text before saving it."
+        )
     for column in (table.columns[table.require(name)] for name in key):
         exact = 2**24 if column.single else 2**53
         if column.values is not None and column.values.dtype.kind == "f" and (np.abs(column.values) > exact).any():

@@ -122,7 +122,8 @@ def likeliest_keys(table: Table, known: Texts, distinct: bool) -> list[list[str]
     choices: dict[tuple[bytes, tuple[str, ...]], list[str]] = {}
     for candidate in found:
         codes = key_codes(table, candidate.key)
-        choices.setdefault((codes.index.tobytes(), tuple(map(matching.loosest, codes.levels))), candidate.key)
+        cores = tuple(matching.core(matching.loosest(code)) for code in codes.levels)
+        choices.setdefault((codes.index.tobytes(), cores), candidate.key)
     return list(choices.values())
 
 

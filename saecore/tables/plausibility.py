@@ -119,3 +119,16 @@ def total_rows(names: list[Texts], additive: dict[str, Floats], variance: Floats
         for position in [*totals[:20], *(p for p in countries if len(countries) == 1 and stands_out(int(p)))]:
             found.setdefault(int(position), "its name says so")
     return [TotalRow(position, reason) for position, reason in found.items()]
+
+
+def zero_codes(codes: Texts) -> list[str]:
+    """Codes that agencies keep for the country or for no place (00000), and for each state among counties (01000)."""
+    cells = pa.array(codes, pa.string())
+    zeros, heads, first, last = (
+        cells.filter(pc.match_substring_regex(cells, pattern)).to_pylist()
+        for pattern in (r"^0+$", r"^\d*[1-9]\d*000$", r"^0*[123]$", r"^\d*999$")
+    )
+    # Areas that are merely numbered from 0, or past 999, have such codes too.
+    states = {code[:-3] for code in heads}
+    nested = 1 < len(states) < len(codes) / 2 and not last and {c[:-3] for c in codes if c not in zeros} == states
+    return zeros * (len(first) < 3) + heads * nested

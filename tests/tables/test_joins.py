@@ -6,7 +6,7 @@ import pytest
 
 import saecore
 from saecore import InputError
-from saecore.tables import joining, matching
+from saecore.tables import joining, matching, plausibility
 from saecore.tables.table import Table
 from saecore.tables.terms import Terms
 from tests.support import frame
@@ -49,6 +49,10 @@ def warned(results, *words):
         (["01", "001"], ["1"], [-1]),
         (["Peña", "Pena"], ["PENA", "PEÑA"], [1, 0]),
         (["Peña"], ["Pena", "Pèna"], [-1, -1]),
+        (["0500000US01001", "2021A00033520", "28079 Madrid"], ["28079", "3520", "1001"], [2, 1, 0]),
+        (["Rioja, La", "Havre (Le)", "Yukon (2)", "Ely*"], ["Ely", "Yukon", "Le Havre", "La Rioja"], [3, 2, 1, 0]),
+        (["Ward (1)", "1 North", "2 East", "2 West"], ["Ward (2)", "1 South", "2"], [-1, -1, -1]),
+        (["1,001"], ["01001"], [0]),
         (["1-12", "1 13", "10"], ["11-2", "113", "1"], [-1, -1, -1]),
     ],
 )
@@ -60,6 +64,39 @@ def test_matching_is_loose_but_never_merges(ours, theirs, positions):
 def test_a_row_number_is_not_taken_for_the_key(counter):
     second = table(**{counter: [1, 2, 3, 4, 5]}, district=[4, 2, 1, 3, 9], x=[0.4, 0.2, 0.1, 0.3, 0.9])
     assert joined(table(area=[1, 2, 3, 4, 5]), second)[0] == {"1": 0.1, "2": 0.2, "3": 0.3, "4": 0.4, "9": 0.9}
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_codes_that_lost_their_zeros_get_them_back(order):
+    tables = table(area=[1101, 1107, 12101], x=[1, 2, 3]), table(area=["01101", "01403", "12101"], z=[1, 2, 3])
+    assert list(joined(*tables[::order])[1].codes) == ["01101", "01107", "01403", "12101"]
+
+
+def test_a_code_is_found_within_a_longer_one():
+    second = table(GEO_ID=["0500000US01003", "0500000US01001"], fips=["01003", "01001"], x=[2.5, 1.5])
+    assert joined(table(area=["01001 Autauga", "01003 Baldwin"]), table(fips=[1003, 1001], x=[2.5, 1.5]))[0] == {
+        "01001 Autauga": 1.5,
+        "01003 Baldwin": 2.5,
+    }
+    assert joined(table(area=["01001", "01003"]), second)[0] == {"01001": 1.5, "01003": 2.5}
+
+
+def test_codes_that_a_spreadsheet_has_rounded_are_refused():
+    with pytest.raises(InputError, match="cut long codes"):
+        joining.join([(read("area,x\n1.00102E+11,1\n3.60610E+11,2\n"), ())], "area")
+
+
+@pytest.mark.parametrize(
+    ("codes", "doubted"),
+    [
+        ("00000 01101 12101", "00000"),
+        ("0 1 2 3", ""),
+        ("01000 01001 01003 02000 02013", "01000 02000"),
+        ("1000 1001 2000 2001 3001 3002", ""),
+    ],
+)
+def test_codes_of_zeros_are_doubted(codes, doubted):
+    assert plausibility.zero_codes(np.array(codes.split(), object)) == doubted.split()
 
 
 def test_two_possible_keys_need_a_choice():
