@@ -1,6 +1,6 @@
 """Turns the files that a user hands over into an analysis, or fits them into the one at hand."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -94,7 +94,7 @@ def start_from(files: Mapping[str, bytes], memo: Memo) -> Work:
 def with_guessed_roles(work: Work, memo: Memo) -> Work:
     """The same files, with the columns and the model guessed afresh."""
     data, library = work.analysis.data, work.pipeline(memo).library
-    fresh = {"areas": data.areas, "units": data.units, "boundaries": data.boundaries}
+    fresh: dict[str, Any] = {"areas": data.areas, "units": data.units, "boundaries": data.boundaries}
     try:
         areas, units = [library.table(file) for file in data.areas], data.units and library.table(data.units)
     except InputError:
@@ -109,10 +109,25 @@ def with_guessed_roles(work: Work, memo: Memo) -> Work:
             title for title in titles if title not in taken and title in units.columns and units.is_numeric(title)
         ]
         model = {"kind": registry.FOR_UNITS.name, "covariates": shared} if "population" in guesses else model
+    if areas and not units:
+        fresh |= _implied(data.areas, areas[0], {role: guess.column for role, guess in guesses.items()})
     analysis = Analysis(data=fresh | {role: guess.column for role, guess in guesses.items()}, model=model)
     unsure = [role for role, guess in guesses.items() if not guess.sure]
     # No table shows the confidence level of its margins.
     return Work(analysis, work.files, unsure=frozenset(unsure + ["margin_level"] * ("margin_of_error" in guesses)))
+
+
+def _implied(files: Sequence[File], table: Table, columns: dict[str, str]) -> dict[str, Any]:
+    """The data settings that follow from the guessed columns of `table`, the first of the area files."""
+    columns, found = {role: title for role, title in columns.items() if title in table.columns}, dict[str, Any]()
+    if "area" in columns and not files[0].area and (key := roles.nested_key(table, columns["area"])):
+        found["areas"] = [files[0].model_copy(update={"area": tuple(key)}), *files[1:]]
+    if "margin_of_error" in columns and roles.is_census_margin(table, columns["margin_of_error"]):
+        found["margin_level"] = 0.9
+    error = columns.get("margin_of_error") or columns.get("standard_error")
+    if error and "direct" in columns and roles.is_in_points(table, columns["direct"], error):
+        found["in_percent"] = [error]
+    return found
 
 
 @dataclass(frozen=True)

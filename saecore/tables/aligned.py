@@ -6,7 +6,7 @@ from collections import Counter
 from saecore.tables.headers import LOOKAHEAD
 from saecore.tables.numbers import is_number
 
-_WORD = re.compile(r'"((?:[^"]|"")*)"|([^ \t]+)')
+_WORD = re.compile(r'"((?:\\"(?=.*")|[^"]|"")*)"|([^ \t]+)')
 _RULE = re.compile(r"[-=_+ ]*[-=_]{3}[-=_+ ]*")
 
 
@@ -14,7 +14,7 @@ def aligned_rows(lines: list[str]) -> list[list[str]]:
     """Split at spaces. Where names hold spaces or cells are blank, split at wide gaps or by position instead."""
     lines = ["" if not line.strip("-=_+ \n") and _RULE.match(line) else line.rstrip() for line in lines]
     words = [
-        [(quoted or bare).replace('""', '"') for quoted, bare in _WORD.findall(line)]
+        [(quoted or bare).replace('\\"', '"').replace('""', '"') for quoted, bare in _WORD.findall(line)]
         if '"' in line
         # str.split would also cut at the no-break spaces that group thousands.
         else line.split()

@@ -15,7 +15,7 @@ import pyarrow.csv
 from saecore import limits
 from saecore.errors import InputError
 from saecore.settings import File
-from saecore.tables import headers, layout
+from saecore.tables import agencies, headers, layout
 from saecore.tables.aligned import aligned_rows
 from saecore.tables.encoding import to_utf8
 from saecore.tables.headers import LOOKAHEAD, Header
@@ -31,7 +31,7 @@ csv.field_size_limit(2**31 - 1)
 
 def read_text(name: str, content: bytes, options: File, most_rows: int) -> Table:
     content, encoding, warnings = to_utf8(name, content, options.encoding)
-    content = _tidied(name, content, most_rows)
+    content, flags = agencies.as_delimited(_tidied(name, content, most_rows))
     separator = _chosen_separator(name, options.separator)
     if declared := re.match(rb'"?sep=([,;\t|])"?[,;\t]*\n', content, re.IGNORECASE):
         separator, content = separator or declared[1].decode(), content[declared.end() - 1 :]
@@ -58,7 +58,8 @@ def read_text(name: str, content: bytes, options: File, most_rows: int) -> Table
             body = _body(name, content, start, width, header, separator, warnings)
     except csv.Error:
         raise InputError(f"{name} has a quotation mark that is never closed. Correct it, or save it again.") from None
-    return layout.assemble(name, header, body, Detected("text", encoding, separator), options.decimal, warnings)
+    detected = Detected("text", encoding, separator)
+    return layout.assemble(name, header, body, detected, options.decimal, warnings, flags)
 
 
 def _tidied(name: str, content: bytes, most_rows: int) -> bytes:
@@ -68,6 +69,8 @@ def _tidied(name: str, content: bytes, most_rows: int) -> bytes:
     content = content.removesuffix(b"\x1a")
     if re.match(rb"\s*(<!doctype|<html|<table|<\?xml|%PDF|\[?\s*\{\s*\")", content[:200], re.IGNORECASE):
         raise InputError(f"{name} is a web page, XML, JSON or PDF file, not a table. Save it as CSV or Excel.")
+    if _rows_are_quoted(content):
+        content = re.sub(rb'(?m)^"|"$', b"", content).replace(b'""', b'"')
     codes, step = np.frombuffer(content, np.uint8), 1 << 20
     if sum(np.count_nonzero(codes[at : at + step] == 10) for at in range(0, len(codes), step)) > most_rows:
         # Spreadsheets may save a million empty rows below a small table.
@@ -75,6 +78,11 @@ def _tidied(name: str, content: bytes, most_rows: int) -> bytes:
         content = content[: last + 1] if last >= 0 else content
         check_shape(name, rows=content.count(b"\n") - 2 * LOOKAHEAD, most_rows=most_rows)
     return content
+
+
+def _rows_are_quoted(content: bytes) -> bool:
+    """A spreadsheet that opened a CSV file with the wrong separator saves each whole row as one quoted cell."""
+    return bool(re.fullmatch(rb'(?:"(?=.*[,;\t])(?:[^"\n]|"")*+"(?:\n+|\Z))++', content))
 
 
 def _sample(name: str, content: bytes, count: int) -> list[str]:

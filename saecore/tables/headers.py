@@ -15,6 +15,9 @@ LOOKAHEAD = 200
 """Rows inspected at the top for the header, and at the bottom for footnotes."""
 
 _YEAR = re.compile(r"(19|20)\d\d")
+_PERIOD = re.compile(r"(19|20)\d\d([-/ ]?[QTMS]\d\d?|-\d\d|[-/](19|20)\d\d)?")
+_NAME_OR_MARK = re.compile(r"[xfns]|n[dsc]|\(.\)", re.IGNORECASE)
+_GEOGRAPHY = re.compile(r"geo(graph(y|ie)| \(\w+\))?")
 _TITLE = re.compile(r"#(?!\d)|(table|tableau|tabla|cuadro|source|fuente|note|nota)\b.*[ :]|.*:$|(\S+ ){4}")
 _UNIT = re.compile(
     r"[(\[](?![a-z][)\]]).*[)\]]|.*[%$€£].*|(in |en )?(units?|unites?|unidad(es)?|per ?cent(age)?|pourcentage|"
@@ -40,14 +43,14 @@ def _width(row: Row) -> int:
 
 
 def _holds_data(row: Row) -> bool:
-    """Years do not count as values, since they often head columns, and nor does a lone x, which may be a name."""
+    """Years do not count as values, since they often head columns, and nor do marks like x or N, for that reason."""
     cells = [cell for cell in row if cell]
     if not cells or cells[0].endswith(":") or re.match(r"#(?!\d)", cells[0]):
         return False
-    if len(cells) > 2 and all(map(is_missing_mark, cells[1:])):
+    if len(cells) > 2 and all(map(is_missing_mark, cells[1:])) and set(cells[1:]).isdisjoint(("N", "s")):
         return True
     return any(
-        (is_number(cell) and not _YEAR.fullmatch(cell)) or (is_missing_mark(cell) and cell.lower() not in ("x", "f"))
+        (is_number(cell) and not _YEAR.fullmatch(cell)) or (is_missing_mark(cell) and not _NAME_OR_MARK.fullmatch(cell))
         for cell in cells
     )
 
@@ -64,17 +67,22 @@ def _is_heading(row: Row, below: Sequence[Row]) -> bool:
     first = min((next(p for p, cell in enumerate(other) if cell) for other in below if any(other)), default=0)
     if any(row) and not any(row[: first + 1]) and all(c in ("", "-", "–") or _UNIT.fullmatch(plain(c)) for c in row):
         return not any(map(is_number, row))
+    numeric, filled = _numeric_columns(below), [cell for cell in row if cell]
+    # Printed tables number their columns.
+    if len(filled) > 2 and filled == [str(count + 1) for count in range(len(filled))]:
+        return first not in numeric
     if _holds_data(row) or len(row) <= first:
         return False
-    numeric = _numeric_columns(below)
+    if filled and all(_GEOGRAPHY.fullmatch(plain(cell)) for cell in filled):
+        return True
     cells = [cell for position, cell in enumerate(row) if cell and position in numeric and position != first]
     if not cells or all(map(is_missing_mark, cells)):
         return False
     if all(_UNIT.fullmatch(plain(cell)) and not re.search(r"[1-9]\d*[.,%]|\d %", cell) for cell in cells):
         return not row[first] or bool(_UNIT.fullmatch(plain(row[first]))) or len(set(cells)) > 1 or first in numeric
-    if any(2 * sum(map(str.isdigit, cell)) >= len(cell) > 2 and not _YEAR.fullmatch(cell) for cell in cells):
+    if any(2 * sum(map(str.isdigit, cell)) >= len(cell) > 2 and not _PERIOD.fullmatch(cell) for cell in cells):
         return False
-    if not row[first]:
+    if not row[first] or _GEOGRAPHY.fullmatch(plain(row[first])):
         return True
     worded = not is_number(row[first]) and any(re.search(r"[^\W\d]{3}\W+\w", cell) for cell in cells)
     return worded and len(set(cells)) > 1 and len(cells) == len(numeric - {first})
@@ -103,6 +111,13 @@ def _could_be_names(cells: Row) -> bool:
     return worded and len(set(cells)) == len(cells) and not all(_UNIT.fullmatch(plain(cell)) for cell in cells)
 
 
+def _describes(upper: Row, lower: Row) -> bool:
+    """Whether a row of descriptions stands over one of variable names in capitals, as in INSEE's files."""
+    names = [cell for cell in lower if cell]
+    coded = all(re.fullmatch(r"[A-Z][A-Z\d_]+", cell) for cell in names) and len(set(names)) == len(names) > 2
+    return coded and list(map(bool, upper)) == list(map(bool, lower)) and sum(" " in cell for cell in upper) > 1
+
+
 def _find(rows: Sequence[Row]) -> int:
     widths = [_width(row) for row in rows]
     data = [position for position, row in enumerate(rows) if widths[position] > 1 and _holds_data(row)]
@@ -123,6 +138,8 @@ def _find(rows: Sequence[Row]) -> int:
             is_title = _TITLE.match(plain(next(filter(None, rows[best])))) or not all(widths[best:position])
             if is_title and _could_be_names([cell for cell in rows[position] if cell]):
                 best = position
+    if best + 1 in above and _describes(rows[best], rows[best + 1]):
+        return best + 1
     return best
 
 
@@ -142,18 +159,23 @@ def read_header(rows: Sequence[Row], position: int) -> Header:
 
     above = rows[position - 1] if position else []
     grouped = any(above[min(used, default=0) + 1 :]) and not _holds_data(above)
-    if grouped and lacking(names) and not _TITLE.match(plain(next(filter(None, above)))):
+    if _describes(above, names):
+        labels, top = list(above), position - 1
+    elif grouped and lacking(names) and not _TITLE.match(plain(next(filter(None, above)))):
         names, top = _stacked(above, names), position - 1
-    if end < len(rows) and _is_heading(rows[end], rows[end + 1 :]):
+    while end < min(len(rows), position + 5) and _is_heading(rows[end], rows[end + 1 :]):
         below = [*rows[end], *[""] * len(names)][: len(names)]
         below = ["" if cell in ("-", "–") else cell for cell in below]
         first = min(used, default=0)
         if lacking([cell or "row" * (p == first) for p, cell in enumerate(names)]) and not units(below):
             names = _stacked(names, below)
         else:
+            partial = not all(cell for p, cell in enumerate(below) if p in used or names[p])
             labels = [
-                f"{name} ({cell.strip('()[]')})" if cell and (units([cell]) or not all(below[first:])) else cell
-                for name, cell in zip(names, below, strict=True)
+                f"{label or name} ({cell.strip('()[]')})"
+                if cell and (label or partial or units([cell]) or _PERIOD.fullmatch(cell) or cell.isdigit())
+                else cell or label
+                for name, label, cell in zip(names, labels or [""] * len(names), below, strict=True)
             ]
         end += 1
     return Header(position, end, names, labels, [" ".join(filter(None, row)) for row in rows[:top] if any(row)])
@@ -167,6 +189,6 @@ def _stacked(upper: Row, lower: Row) -> list[str]:
         groups.append(cell or "".join(groups[-1:]))
     counts = Counter(lower)
     return [
-        f"{group} {name}".strip() if name and (counts[name] > 1 or _YEAR.fullmatch(name)) else name or own
+        f"{group} {name}".strip() if name and (counts[name] > 1 or _PERIOD.fullmatch(name)) else name or own
         for own, group, name in zip(upper, groups, lower, strict=True)
     ]

@@ -5,9 +5,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import pyarrow.compute as pc
 
 from saecore.arrays import Bools, Ints
 from saecore.errors import InputError
+from saecore.tables import agencies
 from saecore.tables.headers import LOOKAHEAD, Header
 from saecore.tables.numbers import is_missing_mark, is_number
 from saecore.tables.table import Column, Detected, Table
@@ -15,7 +17,7 @@ from saecore.text import counted, listed, plain
 
 _NOTE_WORDS = (
     r"(data )?sources?|notes?|footnotes?|fuentes?|notas?|remarques?|quelle|kalla|legende?|symbols?|symbol legend|"
-    r"special values?|available flags|how to cite|generated|exported|extracted|last update\w*|end of \w+"
+    r"lecture|champ|special values?|available flags|how to cite|generated|exported|extracted|last update\w*|end of \w+"
 )
 _NOTE = re.compile(
     rf"({_NOTE_WORDS})( ?\w{{0,3}} ?:|$| \S+ \S+ \S)|[*†#©]|[(\[]?\w{{1,2}}[)\]] \S+ \S|\.{{2,3}} |https?:"
@@ -24,6 +26,9 @@ _NOTE = re.compile(
 
 def opens_note(cell: str) -> bool:
     """Whether a row's first cell announces a footnote."""
+    legend = re.match(r"([^\sA-Z]+) ?[:=] \w", cell)
+    if legend and is_missing_mark(legend[1]):
+        return True
     return bool(_NOTE.match(plain(cell))) or (len(cell) > 1 and cell.endswith(":"))
 
 
@@ -85,14 +90,30 @@ def _footnotes(body: list[Column], rows: Ints, width: int) -> list[str]:
     return []
 
 
+def _repeated_headers(body: list[Column], names: list[str]) -> list[int]:
+    """The rows that hold the header again, as where files were run together or a table spans pages."""
+    text, title = next(((c.text, t) for c, t in zip(body[::-1], names[::-1], strict=True) if t), (None, ""))
+    rows = [] if text is None or len(body) < 2 else pc.indices_nonzero(pc.equal(text, title)).to_pylist()
+    return [row for row in rows[:5000] if all(c.cell(row) == title for c, title in zip(body, names, strict=True))]
+
+
 def assemble(
-    name: str, header: Header, body: list[Column], detected: Detected, decimal: str | None, warnings: Sequence[str] = ()
+    name: str,
+    header: Header,
+    body: list[Column],
+    detected: Detected,
+    decimal: str | None,
+    warnings: Sequence[str] = (),
+    flags: str = "",
 ) -> Table:
+    """`flags` are the letters that may follow a number, besides those that the footnotes explain."""
     names, labels = ([*row, *[""] * len(body)][: len(body)] for row in (header.names, header.labels))
     filled = [_filled(column) for column in body]
     rows = np.flatnonzero(np.logical_or.reduce(filled))
     footnotes = _footnotes(body, rows, sum(map(bool, names)))
     rows = rows[: len(rows) - len(footnotes)]
+    repeats = _repeated_headers(body, names)
+    rows = np.setdiff1d(rows, repeats) if repeats else rows
     if not len(rows):
         raise InputError(f"{name} is empty below its header. Upload a file with a row for each area.")
     kept = [position for position, mask in enumerate(filled) if names[position] or mask[rows].any()]
@@ -103,11 +124,12 @@ def assemble(
         for lines, place in (
             (header.titles, "above the header"),
             (second_row, "of units or descriptions"),
+            ([" ".join(names)] * len(repeats), "repeating the header"),
             (footnotes, "below the table"),
         )
         if lines
     ]
-    return Table.of(
+    table = Table.of(
         name,
         [names[position] for position in kept],
         columns,
@@ -116,3 +138,4 @@ def assemble(
         notes=tuple(notes),
         warnings=tuple(warnings),
     )
+    return agencies.without_flags(agencies.without_brackets(table), flags + agencies.legend_flags(footnotes))

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
@@ -10,9 +10,20 @@ import pyarrow.compute as pc
 
 from saecore.arrays import Floats
 
-MISSING_MARKS = frozenset(
-    {"..", "...", "…", ".", "-", "--", "–", "—", ":", "x", "f", "n/a", "na", "n.a.", "#n/a", "nan", "null", "<na>"}
+_MISSING = "|".join(
+    (
+        r"\.{1,3}|…|-{1,3}|[–—:]|(?i:x|f|n/?a|n\.a\.?|nan|null|<na>)",
+        # The US Census Bureau and other US agencies
+        r"N|\*{1,5}|\((?:X|D|S|N|NA)\)",
+        # France, Spain and the United Kingdom
+        r"s|(?i:n[dsc]|n\.[dsc]\.?|n/d|s\.o\.|N/A - .*)|\[[cuwxz]\]",
+        # The special missing values of SAS and Stata, and what SPSS and spreadsheets write for no value
+        r"\.[A-Za-z_]|(?i:#N/[AD]|#NV|#NULL!|#¡?DIV/0!)",
+    )
 )
+_IS_MISSING = re.compile(_MISSING)
+_CENSUS_CODES = [-111_111_111.0 * digit for digit in (2, 3, 5, 6, 8, 9)]
+"""What the US Census Bureau's API and summary files hold in place of a value."""
 _SPACES = "\u00a0\u202f\u2009\u2007"
 _CURRENCY = r"(?:[A-Z]{1,2}\$|[$€£¥₹₩₽₺₪₱₦]|kr\.?|CHF|EUR|USD|CAD|GBP)"
 _EXPONENT = r"(?:[eE][+-]?\d+)?"
@@ -25,6 +36,9 @@ _SUBSTITUTIONS = (
     (f"[{_SPACES}]", " "),
     ("[−–]", "-"),
     ("’", "'"),
+    (r"^(?:±|\+/-) ?", ""),
+    # Accountants put a loss in brackets. Without a currency sign, brackets may as well mark a weak estimate.
+    (r"^(?:[$€£] ?\(|\([$€£])(.*)\)$", r"-\1"),
     (rf"^([+-]?) ?{_CURRENCY} ?", r"\1"),
     (rf" ?{_CURRENCY}$", ""),
     (r"^% ?| ?%$", ""),
@@ -44,7 +58,7 @@ class Numbers:
 
 
 def is_missing_mark(cell: str) -> bool:
-    return cell.strip().casefold() in MISSING_MARKS
+    return bool(_IS_MISSING.fullmatch(cell.strip()))
 
 
 def is_number(cell: str) -> bool:
@@ -114,6 +128,21 @@ def parse(cells: pa.Array, decimal: str | None, fallback: str | None) -> Numbers
     )
 
 
+def without_census_codes(parsed: Numbers) -> Numbers:
+    if not (parsed.values <= _CENSUS_CODES[0]).any():
+        return parsed
+    coded = np.isin(parsed.values, _CENSUS_CODES)
+    marks = Counter(f"{value:.0f}" for value in parsed.values[coded])
+    return replace(parsed, values=np.where(coded, np.nan, parsed.values), marks=parsed.marks + marks)
+
+
+def likely_missing_code(values: Floats) -> float | None:
+    """A number such as -99 or -9999, in a column that is otherwise never negative."""
+    lowest = np.fmin.reduce(values, initial=0)
+    is_code = re.fullmatch(r"-9+[6-9]?|-7{2,}|-8{2,}", f"{lowest:.12g}")
+    return float(lowest) if is_code and not ((values < 0) & (values > lowest + 3)).any() else None
+
+
 def _slips(values: Floats, grouped: np.ndarray) -> np.ndarray:
     """A rare 1,075 among values like 1.075 is as likely the wrong decimal mark as a thousand and more."""
     others = np.abs(values[~grouped & ~np.isnan(values)])
@@ -131,8 +160,7 @@ def _matches(cells: pa.Array, pattern: str) -> np.ndarray:
 
 
 def _blank(cells: pa.Array) -> np.ndarray:
-    marked = pc.is_in(pc.utf8_lower(cells), value_set=pa.array(sorted(MISSING_MARKS), cells.type))
-    return pc.or_(marked, cells.is_null()).to_numpy(zero_copy_only=False)
+    return pc.fill_null(pc.match_substring_regex(cells, f"^(?:{_MISSING})$"), True).to_numpy(zero_copy_only=False)
 
 
 def _cleaned(cells: pa.Array) -> pa.Array:

@@ -9,7 +9,7 @@ from pathlib import PurePosixPath
 from saecore import limits
 from saecore.errors import InputError
 from saecore.settings import File
-from saecore.tables import archives, packages
+from saecore.tables import agencies, archives, packages
 from saecore.tables.delimited import read_text
 from saecore.tables.table import Table, check_shape
 from saecore.tables.workbook import likeliest_sheet, pick_sheet, read_workbook
@@ -43,6 +43,7 @@ def read_table(name: str, content: bytes, options: File | None = None, most_rows
     archives.check_size(name, len(content))
     with damage_explained(name):
         table = _read(name, archives.decompress(name, content), options or File(file=name), most_rows)
+        table = agencies.widened(table)
     if not len(table):
         raise InputError(f"{name} is empty. Upload a file with a header and a row for each area.")
     check_shape(name, rows=len(table), most_rows=most_rows)

@@ -63,6 +63,41 @@ class Guess:
     sure: bool
 
 
+def _census_label(table: Table, title: str) -> str:
+    """The US Census Bureau names an estimate and its margin alike but for E and M: B19013_001E, B19013_M001."""
+    found = re.fullmatch(r"(.*[a-z\d_]P?)([EM])((?<=_.)\d{3})?", title)
+    if not found or not all(f"{found[1]}{letter}{found[3] or ''}" in table.columns for letter in "EM"):
+        return ""
+    return "estimate" if found[2] == "E" else "margin of error"
+
+
+def is_census_margin(table: Table, title: str) -> bool:
+    """Whether a margin of error comes from the US Census Bureau, which gives them at 90%."""
+    return bool(_census_label(table, title)) or "!!" in title or {"GEOID", "NAME"} <= table.columns.keys()
+
+
+def is_in_points(table: Table, direct: str, precision: str) -> bool:
+    """Whether a bare precision is in percentage points beside estimates with percent signs, as in 12.5% ± 1.2."""
+    estimates, errors = table.numbers(direct), table.numbers(precision)
+    both = (estimates.values > 0) & (errors.values > 0)
+    return bool(
+        estimates.percent and not errors.percent and 2 * (errors.values > estimates.values)[both].sum() > both.sum()
+    )
+
+
+def nested_key(table: Table, area: str) -> list[str]:
+    """A column of larger areas and `area`, if its codes repeat but the pairs do not, as counties do within states."""
+    if len(table.columns[area].codes.levels) == np.count_nonzero(table.columns[area].codes.index >= 0):
+        return []
+    titles = list(table.columns)
+    for title in titles[: titles.index(area)][:20]:
+        if says(PLACES, title) and title not in table.repeated and area not in table.repeated:
+            codes = key_codes(table, [title, area])
+            if len(table.columns[title].codes.levels) < len(codes.levels) == np.count_nonzero(codes.index >= 0):
+                return [title, area]
+    return []
+
+
 class _Guesser:
     def __init__(self, tables: Sequence[Table]) -> None:
         self.home = {title: table for table in reversed(tables) for title in table.columns}
@@ -98,7 +133,7 @@ class _Guesser:
 
     def label(self, title: str) -> str:
         # Stata's collapse labels every column 'mean of …' or '(mean) …', which says nothing of its role.
-        label = self.home[title].columns[title].label
+        label = self.home[title].columns[title].label or _census_label(self.home[title], title)
         return "" if re.match(r"\(?(mean|sum|rawsum)(\)| of) \w+$", label) else label
 
     def named(self, role: str) -> list[str]:
@@ -149,7 +184,8 @@ def guess_area_roles(tables: Sequence[Table], has_units: bool = False) -> dict[s
             guesser.guesses["successes" if fits else "direct"] = counts if fits else Guess(counts.column, False)
         guesser.take("effective_sample_size", guesser.named("effective_sample_size"))
         guesser.take("census_count", guesser.named("census_count"))
-    sizes = [t for t in guesser.named("population") if guesser.values(t).min() >= 1 and not says(_NOT_A_COUNT, t)]
+    sizes = [t for t in guesser.named("population") if not says(_NOT_A_COUNT, f"{t} {guesser.label(t)}")]
+    sizes = [title for title in sizes if guesser.values(title).min() >= 1]
     if sizes:
         guesser.take_plainest("population", sizes)
     else:
@@ -226,6 +262,8 @@ def _guess_estimate(guesser: _Guesser, table: Table) -> None:
         fallback = sorted((t for t in measures if t not in others), key=lambda t: (t in sizes, guesser.is_count(t)))
         choice = proven or plainest or [t for t in named if t in beside] or beside or named or fallback
         backed = choice == beside or (not beside and choice == plainest) or any(says("direct[oae]?", t) for t in choice)
+        # Several estimates, each with its margin, leave the choice to the user.
+        backed = backed and not (len(named) > 1 and [role for role, _ in precisions].count("margin_of_error") > 1)
         guesser.take("direct", choice, bool(proven) or (bool(precisions) and backed and set(choice) <= set(named)))
     if not precisions:
         return

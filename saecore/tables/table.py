@@ -1,5 +1,6 @@
 """A table as it was read, whose columns become numbers or codes when asked."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -132,18 +133,26 @@ class Column:
             text = pa.array([self.cell(row) or None for row in range(len(self))], pa.string())
         encoded = text.dictionary_encode()
         levels, index = encoded.dictionary, pc.fill_null(encoded.indices, -1).to_numpy().astype(np.intp)
-        if pc.any(pc.match_substring_regex(levels, r"^\d+[.,]0+$")).as_py():
-            # 7.0 is the code 7, unless other codes have real decimals, as census tracts do, or it is 7,000.
-            whole = pc.replace_substring_regex(levels, r"^(\d+)(?:\.0+|,00?)$", r"\1")
-            if not pc.any(pc.match_substring_regex(whole, r"^\d+[.,]\d+$")).as_py():
-                merged = whole.dictionary_encode()
-                levels, index = merged.dictionary, np.append(merged.indices.to_numpy(), -1)[index]
+        if pc.any(pc.match_substring_regex(levels, r"^(\d+[.,]0+|'\d+|\de\+\d\d)$")).as_py():
+            merged = _as_typed(levels).dictionary_encode()
+            levels, index = merged.dictionary, np.append(merged.indices.to_numpy(), -1)[index]
         return Codes(index, levels.to_numpy(zero_copy_only=False))
 
     def _number_text(self, value: float) -> str:
         if isinstance(value, int) or value.is_integer():
             return str(int(value)).zfill(self.digits)
         return str(np.float32(value)) if self.single else repr(value)
+
+
+def _as_typed(codes: pa.Array) -> pa.Array:
+    """Without the apostrophe that guards zeros in a spreadsheet, and with R's 1e+05 and a float's 7.0 in full."""
+    codes = pc.replace_substring_regex(codes, r"^'(\d+)$", r"\1")
+    if pc.any(pc.match_substring_regex(codes, r"^\de\+\d\d$")).as_py():
+        written = (re.sub(r"^(\d)e\+(\d\d)$", lambda m: m[1] + "0" * int(m[2]), code) for code in codes.to_pylist())
+        codes = pa.array(written, pa.string())
+    # 7.0 is the code 7, unless other codes have real decimals, as census tracts do, or it is 7,000.
+    whole = pc.replace_substring_regex(codes, r"^(\d+)(?:\.0+|,00?)$", r"\1")
+    return codes if pc.any(pc.match_substring_regex(whole, r"^\d+[.,]\d+$")).as_py() else whole
 
 
 def _cell_text(cell: Any) -> str:
@@ -224,7 +233,7 @@ class Table:
 
     def numbers(self, title: str) -> Numbers:
         if title not in self._parsed:
-            self._parsed[title] = self._parse(self.columns[title])
+            self._parsed[title] = numbers.without_census_codes(self._parse(self.columns[title]))
         return self._parsed[title]
 
     def is_numeric(self, title: str) -> bool:
@@ -248,7 +257,7 @@ class Table:
         shown: dict[str, Any] = {}
         for title, column in self.columns.items():
             part = column.take(head)
-            cells, parsed = part.codes.texts, self._parse(part)
+            cells, parsed = part.codes.texts, numbers.without_census_codes(self._parse(part))
             if column.text is not None and len(self) > rows and not parsed.unreadable:
                 # Later rows may settle what these mean.
                 whole = self.numbers(title)

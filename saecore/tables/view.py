@@ -8,7 +8,7 @@ import numpy as np
 
 from saecore.arrays import Bools, Floats, Ints
 from saecore.errors import InputError
-from saecore.tables.numbers import is_missing_mark
+from saecore.tables.numbers import is_missing_mark, likely_missing_code
 from saecore.tables.table import Codes, Table, no_such_column
 from saecore.text import counted, listed, named, plain
 
@@ -176,4 +176,6 @@ class View:
         if parsed.marks:
             marks = listed([f"'{mark}' ({count:,})" for mark, count in parsed.marks.most_common()], 8)
             self._warn(f"{about}: {counted(parsed.marks.total(), 'cell')} marked as missing or suppressed: {marks}.")
+        if code := likely_missing_code(parsed.values):
+            self._warn(f"{about}: {code:.0f} was read as a number. If it means missing, leave those cells blank.")
         return parsed.values if source.rows is None else np.append(parsed.values, np.nan)[source.rows]

@@ -17,7 +17,8 @@ NAMES = {
     "area": rf"\b({PLACES}|{CODES})\b",
     "label": rf"\b(name|nom|nombre|label|libelle|libgeo|{PLACES})\b",
     "margin_of_error": r"\b(moe|margin( of error)?|marge( d erreur)?|margen( de error)?)\b",
-    "cv": r"\b(cv|rse|coef\w* (of |de )?variation|coef\w* (de )?variacion|relative (standard|std) err\w*)\b",
+    "cv": r"\b(cv|rse|coef\w* (of |de )?variation|coef\w* (de )?variacion|relative (standard|std) err\w*|"
+    r"err(or|eur) (\w+ ){0,2}relati(vo|ve))\b",
     "standard_error": (
         r"\b(se|ee|stderr|std ?(err|dev)\w*|standard ?(error|deviation)|sd|erreur (type|standard)|ecart type|"
         r"error (estandar|tipico|de muestreo)|desviacion (estandar|tipica))\b|^s e$"

@@ -97,3 +97,18 @@ def test_percentages_divided_by_100_give_the_fit_of_the_proportions():
 )
 def test_the_precision_follows_a_change_of_estimate(estimate, precision, other, twin):
     assert Columns([], ["b_moe", "se_b", "variance"], [], {}).twin(estimate, precision, other) == twin
+
+
+def test_census_bureau_margins_are_at_90_percent_and_counties_lie_within_states():
+    rows = "".join(f"{1 + i // 5:02},{1 + i % 5:03},{100 + i * i},{5 + i}\n" for i in range(15))
+    work = started({"a.csv": f"state,county,B17001_002E,B17001_002M\n{rows}".encode()})
+    first = frames.estimates_frame(work.pipeline(Memo())).iloc[0]
+    assert (first["area"], first["direct"]) == ("01001", 100)
+    assert first["direct_variance"] == pytest.approx((5 / 1.6448536) ** 2)
+
+
+@pytest.mark.parametrize("error", ["±1.5", "1.5%", "0.015"])
+def test_an_error_in_points_is_put_on_the_scale_of_its_percentage(error):
+    rows = "".join(f"A{i},{10 + i}%,{error}\n" for i in range(15))
+    estimates = frames.estimates_frame(started({"a.csv": f"area,rate,se\n{rows}".encode()}).pipeline(Memo()))
+    assert estimates["direct_variance"].tolist() == pytest.approx([0.015**2] * 15)

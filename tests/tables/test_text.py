@@ -37,6 +37,7 @@ LAYOUTS = {
     "names over two rows": "area,Poverty,\n,rate,se\n" + BODY,
     "source": CLEAN + "Source: Labour Force Survey, 2021, table 3, part 2\n",
     "padded notes": CLEAN + ",,\nNote: provisional,,\n1. Excludes the territories,,\n",
+    "legend": CLEAN + "s : secret, nd : non disponible,\n",
     "sentence": CLEAN + "Figures are rounded, so they may not add up.\n",
     "statistics canada": '"Poverty"\n"Frequency: Annual"\n"Table: 11-10-0135-01"\n\n\n'
     + CLEAN
@@ -46,6 +47,13 @@ LAYOUTS = {
     + CLEAN
     + ",,\nSpecial value,,\n:,not available,\nAvailable flags:,,\nb,break in time series,\n",
     "statistics sweden": CLEAN + "\nLatest update:\n20250101\n\nInternal reference code:\n000003V7\n",
+    "periods and units": "area,rate,se\n,2023T4,2023T4\n,Percent,\n" + BODY,
+    "numbered columns": "area,rate,se\n1,2,3\n" + BODY,
+    "a heading for the areas": "area,rate,se\nGeography,,\n" + BODY,
+    "the header again": CLEAN.replace("South", "area,rate,se\nSouth"),
+    "whole rows in quotes": "".join(f'"{line}"\n' for line in CLEAN.splitlines()),
+    "errors in brackets": re.sub(r"(0\.\d)", r"(\1)", CLEAN),
+    "census api": '[["area","rate","se"],\n["North","1.5","0.1"],\n["South","2.5","0.2"],\n["East","3.5","0.3"]]',
     "row names of write.csv": '"","area","rate","se"\n"1","North",1.5,0.1\n"2","South",2.5,0.2\n"3","East",3.5,0.3\n',
     "row names of write.table": '"area" "rate" "se"\n"1" "North" 1.5 0.1\n"2" "South" 2.5 0.2\n"3" "East" 3.5 0.3\n',
     "printed by R": "   area rate  se\n1 North  1.5 0.1\n2 South  2.5 0.2\n3  East  3.5 0.3\n",
@@ -79,6 +87,23 @@ def test_repeated_names_take_their_group(header):
     assert_numbers(table, "Income SE", [20, 30])
 
 
+@pytest.mark.parametrize("header", ["area,N,x", "area,s,N", "area,(N),nd"])
+def test_names_that_are_also_marks_can_head_columns(header):
+    assert list(read(f"Counts\n{header}\n{BODY}").columns) == header.split(",")
+
+
+def test_r_escapes_quotation_marks_with_a_backslash():
+    table = read('"area" "v"\n"1" "The \\"Old Isle\\"" 1.5\n"2" "Ely" 2.5\n')
+    assert texts(table, "area") == ['The "Old Isle"', "Ely"]
+
+
+@pytest.mark.parametrize(("cells", "warns"), [("3,-99,5", True), ("3,-9999,-9998", True), ("-3,-99,5", False)])
+def test_a_likely_code_for_missing_draws_a_warning(cells, warns):
+    seen = view(read("a,v\n" + "".join(f"A,{cell}\n" for cell in cells.split(","))))
+    seen.numbers("v")
+    assert bool(seen.warnings) == warns
+
+
 def test_years_can_head_columns():
     assert_numbers(read("Rates\narea,2020,2021\nA,1.5,2.5\nB,3.5,4.5\n"), "2021", [2.5, 4.5])
 
@@ -100,7 +125,7 @@ def test_a_named_area_with_no_values_after_a_blank_row_is_kept():
     assert texts(read("code,name,rate\n1,Ely,1.5\n2,Ayr,2.5\n\n3,North Town,\n"), "code") == ["1", "2", "3"]
 
 
-@pytest.mark.parametrize("cells", [",", "x,x", "x,F", "..,.."])
+@pytest.mark.parametrize("cells", [",", "x,x", "x,F", "..,..", "n.d.,s.o.", "(X),(D)", "*,**", "N,N", "s,nd", ".a,.B"])
 def test_a_first_area_with_no_values_is_kept(cells):
     table = read(f"area,rate,se\nYukon,{cells}\n{BODY}")
     assert texts(table, "area")[0] == "Yukon"
@@ -109,7 +134,7 @@ def test_a_first_area_with_no_values_is_kept(cells):
 
 @pytest.mark.parametrize(
     "row",
-    ["Yukon,withheld,withheld", "Yukon,1.O75,O.2", "Yukon,abc,0.2", "Yukon,n.d.,s.o.", "Yukon,(X),(D)", "Yukon,*,**"],
+    ["Yukon,withheld,withheld", "Yukon,1.O75,O.2", "Yukon,abc,0.2", "Yukon,conf.,supp.", "YUKON,ABC,DEF"],
 )
 @pytest.mark.parametrize("text", ["area,rate,se\n{}\n" + BODY, CLEAN + "{}\n", CLEAN + "\n{}\n"])
 def test_text_among_numbers_is_quoted_and_never_taken_for_a_heading_or_a_note(row, text):
@@ -137,6 +162,9 @@ def test_aligned_names_with_spaces_and_blank_cells():
         (["12.5%", "7 %", "0"], [0.125, 0.07, 0]),
         (["$1,200.50", "-$5", "$-6", "7 €", "CHF 8"], [1200.5, -5, -6, 7, 8]),
         (["−1.5", "1E−03", ".5", "+2"], [-1.5, 0.001, 0.5, 2]),
+        (["±1,200.5", "+/-3", "± 4"], [1200.5, 3, 4]),
+        (["$(1,200.50)", "($3.00)", "$4.00"], [-1200.5, -3, 4]),
+        (["1.5", "-666666666", "-5"], [1.5, NAN, -5]),
         (["1,5E-03", "2"], [0.0015, 2]),
         (["1.234", "2.345"], [1.234, 2.345]),
     ],
@@ -152,7 +180,7 @@ def test_missing_marks_are_counted():
     assert "8 cells" in seen.warnings[0] and "'..' (2)" in seen.warnings[0]
 
 
-@pytest.mark.parametrize("cell", ["1$5", "inf", "1e999", "<5", "12.3E", "1.2.3", "1,23,4", "5-6", "#DIV/0!", "0x10"])
+@pytest.mark.parametrize("cell", ["1$5", "inf", "1e999", "<5", "12.3E", "1.2.3", "1,23,4", "5-6", "#REF!", "(5)"])
 def test_almost_numbers_are_refused(cell):
     with pytest.raises(InputError, match="is not a number") as fault:
         view(read(f"a\tv\nA\t1.5\nB\t{cell}\nC\t2.5\n")).numbers("v")
@@ -185,6 +213,7 @@ def test_another_column_settles_the_decimal_mark():
     [
         (["007", "NA", "7"], ["007", "NA", "7"]),
         (["7.0", "8.0", "7"], ["7", "8", "7"]),
+        (["'007", "1e+05", "2e5"], ["007", "100000", "2e5"]),
         (["7,0", "8,0"], ["7", "8"]),
         (["101.00", "101.10"], ["101.00", "101.10"]),
         (['="007"', '="010"'], ["007", "010"]),
