@@ -16,8 +16,7 @@ Trace = dict[str, Any]
 _SYMBOLS = {"up": "triangle-up", "down": "triangle-down"}
 _GRID = "rgba(128, 136, 148, 0.18)"
 _HIGHLIGHT = "#e6007e"
-# Room for the ticks and three rows of legend. Plotly widens a margin that falls short, but draws every point again.
-_MARGINS = {"l": 88, "r": 20, "b": 122}
+_LEGEND_WIDTH = 360
 
 
 def escaped(text: str, width: int = 0) -> str:
@@ -189,11 +188,19 @@ def _axis(chart: Chart, which: str) -> dict[str, Any]:
     return layout | ({"dtick": 1, "exponentformat": "power"} if axis.log and extent[1] > 100 * extent[0] else {})
 
 
+def _make_room(layout: dict[str, Any], traces: list[Trace]) -> None:
+    """Margins for the ticks and the legend. Plotly widens one that falls short, but then draws every point again."""
+    widths = [46 + 5.3 * len(trace["name"]) for trace in traces if trace["showlegend"]]
+    rows = 1 if sum(widths) < _LEGEND_WIDTH else -(-len(widths) // max(int(_LEGEND_WIDTH / max(widths)), 1))
+    layout["margin"] |= {"l": 88, "r": 20, "b": 65 + 19 * rows}
+    layout["height"] += 19 * (rows - 1)
+
+
 def to_plotly(chart: Chart | Panel, selected: int | None = None, bare: bool = False) -> go.Figure:
     """`selected` is an area to highlight. A `bare` figure leaves its title and notes to the page around it."""
     layout: dict[str, Any] = {
         "template": "none",
-        "height": 420,
+        "height": 390,
         "margin": {"l": 62, "r": 15, "t": 26 if bare else 50, "b": 10},
         "hovermode": "closest",
         "legend": {
@@ -201,7 +208,8 @@ def to_plotly(chart: Chart | Panel, selected: int | None = None, bare: bool = Fa
             "yref": "container",
             "y": 0,
             "yanchor": "bottom",
-            "x": 0,
+            "x": 0.5,
+            "xanchor": "center",
             "font": {"size": 12},
             "traceorder": "normal",
         },
@@ -212,8 +220,10 @@ def to_plotly(chart: Chart | Panel, selected: int | None = None, bare: bool = Fa
         layout["margin"]["t"] += 20 * bool(notes)
     if isinstance(chart, Chart):
         layout |= {"xaxis": _axis(chart, "x"), "yaxis": _axis(chart, "y")}
-        layout["margin"] |= {} if chart.is_map else _MARGINS
-        return go.Figure({"data": list(_traces(chart, selected)), "layout": layout}, _validate=not bare)
+        traces = list(_traces(chart, selected))
+        if not chart.is_map:
+            _make_room(layout, traces)
+        return go.Figure({"data": traces, "layout": layout}, _validate=not bare)
     rows, traces, titles = -(-len(chart.charts) // 2), [], []
     for position, part in enumerate(chart.charts):
         suffix = str(position + 1) * bool(position)

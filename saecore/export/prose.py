@@ -66,7 +66,7 @@ def check_verdict(pipeline: Pipeline, domain: int) -> str:
     tested = [check for check in pipeline.checks(domain) if check.status != "not_applicable"]
     warned = [check.title.lower() for check in tested if check.status == "warning"]
     if not warned:
-        return f"All {len(tested)} checks that apply are passed."
+        return f"The model passes all {len(tested)} checks that apply."
     return (
         f"{len(warned)} of {len(tested)} checks {'raises' if len(warned) == 1 else 'raise'} a warning: "
         f"{listed(warned, 12)}."
@@ -236,7 +236,7 @@ def study_verdict(outcome: Outcome) -> str:
         (table[measure] <= best[measure] + 2 * best[f"{measure}_se"]) & (table.index != best.name), "estimator"
     ]
     return (
-        f"{estimator_title(best['estimator'])} has the lowest error, {percent(best[measure])}"
+        f"The estimator with the lowest error is {estimator_title(best['estimator'])}, at {percent(best[measure])}"
         + (
             f" against {percent(direct.iloc[0])} for the direct estimates"
             if len(direct) and best["estimator"] != "direct"

@@ -143,7 +143,7 @@ def test_the_search_and_the_simulation_run_from_their_pages():
     session.press("Search")
     assert "The search chose major_area" in session.said("markdown")
     session.go("Simulation")
-    assert "Model has the lowest error" in session.press("Run the study").subheader[0].value
+    assert "the lowest error is Model" in session.press("Run the study").subheader[0].value
     session.space.change({"model.method": "ml"})
     assert not session.go("Simulation").dataframe, "a study of another model must not stay on show"
 
