@@ -10,7 +10,7 @@ from scipy.special import chdtrc, ndtr
 
 from saecore.arrays import Floats, Ints, Texts, divide
 from saecore.benchmarking.constraints import Constraints
-from saecore.diagnostics.simulated import AGREEMENT, UnderModel, comparison, standardized_gaps, tails
+from saecore.diagnostics.simulated import AGREEMENT, DRAWS, UnderModel, comparison, standardized_gaps, tails
 from saecore.models.base import Fit
 from saecore.models.values import Posterior, Residuals
 from saecore.regression import added_basis, orthonormal_basis
@@ -205,6 +205,9 @@ def against_direct(fit: Fit, simulated: UnderModel | None, names: Texts) -> list
     compared = ("bias", "goodness_of_fit", "coverage")
     if simulated is None:
         return [not_applicable(name, _TOO_SLOW) for name in compared]
+    if (count := len(simulated.draws["bias"])) < 2 / LEVEL:
+        reason = f"only {count} of {DRAWS} surveys simulated from the model could be fitted, too few for a p-value"
+        return [not_applicable(name, reason) for name in compared]
     real = comparison(fit)
     observed = {name: float(real[name][0]) for name in compared}
     gaps = np.abs(standardized_gaps(fit)[0])

@@ -91,7 +91,7 @@ def benchmark_gap(pipeline: Pipeline) -> str:
     source = "the published target of" if rule.target is not None else "the survey's"
     where = f" in {worst['Group']}, the furthest of {len(table)} groups," * (len(table) > 1)
     aggregate = "unweighted mean" if has_equal_weights(pipeline.analysis) else rule.aggregate
-    covered = int((pipeline.targets.chosen.weights != 0).sum())
+    covered = int(pipeline.targets.chosen.covered.sum())
     of = "the estimates" if covered == len(pipeline.prepared.modelled) else "the areas in the model"
     return (
         f"Before benchmarking, the {aggregate} of {of}{where} is {number(worst['Model'], 4)} against "

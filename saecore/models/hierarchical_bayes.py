@@ -17,7 +17,7 @@ from saecore.models.data import TRUE_MODEL, AreaData, Departure, Options, Progre
 from saecore.models.design import Design
 from saecore.models.kinds import Kind, Needs
 from saecore.models.linear_area import FayHerriot
-from saecore.models.values import Chains, Criteria, Posterior, Uncertainty
+from saecore.models.values import Chains, Criteria, Posterior, Residuals, Uncertainty
 from saecore.text import counted, named
 
 _PREDICTIVE_DRAWS = 1000
@@ -114,6 +114,23 @@ class BayesFit(AreaFit):
 
     def uncertainty(self, level: float) -> Uncertainty:
         return Uncertainty(self.mse, self.source.quantile((1 - level) / 2), self.source.quantile((1 + level) / 2))
+
+    def residuals(self) -> Residuals:
+        """(y − θ + (h(θ) − z'β)/h'(θ))/√V at the posterior mean θ: the residual of the link, linearised there.
+
+        y − synthetic is skewed under a nonlinear link. V moves with y, so the predictions are scaled by their own V.
+        """
+        plain, link, inside = super().residuals(), self.model.link.of(self.in_model), self.in_model
+        if link.name == "identity":
+            return plain
+        mean, slope, sampling = (values[:, inside] for values in (self.estimate, self.slope, self.sampling_variance))
+        residual = plain.observed - mean + slope * (link.forward(mean) - plain.linear)
+        effects = self.area_variance[:, None] * (self.model.data.effect_scale[inside] * link.slope(plain.expected)) ** 2
+        return replace(
+            plain,
+            standardized=residual / np.sqrt(self.total_variance[:, inside]),
+            prediction=plain.expected / np.sqrt(sampling + effects),
+        )
 
     def coefficient_intervals(self, level: float) -> tuple[Floats, Floats]:
         return self.source.coefficient_quantile((1 - level) / 2), self.source.coefficient_quantile((1 + level) / 2)

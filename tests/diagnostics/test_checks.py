@@ -12,7 +12,7 @@ from scipy import stats
 import saecore
 from benchmarks import accuracy_checks as surveys
 from saecore.diagnostics import checks
-from saecore.diagnostics.simulated import tails
+from saecore.diagnostics.simulated import UnderModel, tails
 from saecore.models.values import Posterior
 from tests.models.unit_textbook import Textbook, run, sample
 from tests.support import demo
@@ -117,6 +117,13 @@ def test_comparisons_with_the_direct_estimates_are_on_the_models_scale(transform
         "coverage": np.mean(gaps < 1.96**2),
     }
     assert {name: found[name]["statistic"] for name in expected} == pytest.approx(expected)
+
+
+def test_too_few_fitted_surveys_give_no_verdict():
+    diagnosis = survey()[0]._pipeline.fitted.diagnoses[0]
+    few = UnderModel({name: values[:39] for name, values in diagnosis._compare().draws.items()})
+    for check in checks.against_direct(diagnosis.fit, few, diagnosis.names):
+        assert (check.status, check.finding[:14]) == ("not_applicable", "Only 39 of 199")
 
 
 def drawn(values, parameter, at_boundary):

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.integrate import quad_vec
-from scipy.stats import norm
+from scipy.stats import norm, shapiro
 
 from benchmarks.accuracy_area import simulate
 from benchmarks.accuracy_bayes import STUDIES, log_survey, undercount_survey
@@ -124,6 +124,15 @@ def test_drift_near_zero_is_named(link, near_zero):
     results = run(table, CENSUS, covariates=["level"], link=link)
     assert not results.summary["converged"]
     assert warns(results, "drift towards zero")
+
+
+@pytest.mark.parametrize(("link", "make"), [("log", log_survey), ("undercount", undercount_survey)])
+def test_residuals_of_a_true_nonlinear_model_are_standard_normal_and_flat(link, make):
+    found = run(make(rng(), 600, 0.2), CENSUS, link=link, max_iterations=60).diagnostics
+    residuals = found.standardized_residual
+    assert shapiro(residuals).pvalue > 0.01
+    # Each of the three has a standard error of about 0.04.
+    close([residuals.mean(), residuals.std() - 1, residuals.corr(found.standardized_prediction)], 0, atol=0.12)
 
 
 def test_widely_spread_precise_data_is_not_taken_for_drift():
