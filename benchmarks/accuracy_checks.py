@@ -118,6 +118,25 @@ def logistic_mean(rng: np.random.Generator, smoothing: str = "") -> Survey:
     return settings | ({"smoothing": {"kind": smoothing}} if smoothing else {}), {"areas": areas}
 
 
+def arcsine(rng: np.random.Generator) -> Survey:
+    areas = _areas(rng, 20)
+    angle = 0.6 + 0.08 * areas["x"] + rng.normal(size=len(areas)) * np.sqrt(0.0025 + 0.25 / areas["n"])
+    areas["y"] = np.sin(angle) ** 2
+    areas["variance"] = areas["y"] * (1 - areas["y"]) / areas["n"]
+    model = {"covariates": ["x"], "transform": "arcsine"}
+    return {"data": _DIRECT, "model": model, "benchmark": {"group": "region"}}, {"areas": areas}
+
+
+def log_link(rng: np.random.Generator) -> Survey:
+    areas = _areas(rng)
+    mean = np.exp(3 + 0.4 * areas["x"])
+    areas["variance"] = 0.5 * mean**2 / areas["n"]
+    error = rng.normal(size=len(areas)) * np.sqrt(areas["variance"])
+    areas["y"] = mean * np.exp(0.2 * rng.normal(size=len(areas))) + error
+    model = {"kind": "hierarchical_bayes", "link": "log", "covariates": ["x"]}
+    return {"data": _DIRECT, "model": model, "benchmark": {"group": "region"}}, {"areas": areas}
+
+
 def binomial_logit(rng: np.random.Generator) -> Survey:
     areas = _areas(rng, 2).iloc[::2]
     areas["k"] = rng.binomial(areas["n"].astype(int), expit(-1 + 0.6 * areas["x"] + 0.7 * rng.normal(size=len(areas))))
@@ -166,13 +185,15 @@ def tables() -> Iterator[tuple[str, pd.DataFrame]]:
     }
     yield "False alarms, %", _table(main, 100)
     others = {
-        "Pooled smoothing": (partial(area_level, smoothing="pooled"), 300),
-        "Pseudo-EBLUP": (partial(unit_level, estimator="pseudo_eblup"), 600),
-        "Log": (log_scale, 300),
-        "Logistic mean": (logistic_mean, 200),
-        "Logistic mean, binomial smoothing": (partial(logistic_mean, smoothing="binomial"), 200),
-        "Binomial-logit": (binomial_logit, 200),
-        "Exact Bayes": (partial(area_level, kind="hierarchical_bayes"), 200),
+        "Pooled smoothing": (partial(area_level, smoothing="pooled"), 1000),
+        "Pseudo-EBLUP": (partial(unit_level, estimator="pseudo_eblup"), 1000),
+        "Log": (log_scale, 1000),
+        "Logistic mean": (logistic_mean, 1000),
+        "Logistic mean, binomial smoothing": (partial(logistic_mean, smoothing="binomial"), 1000),
+        "Binomial-logit": (binomial_logit, 1000),
+        "Exact Bayes": (partial(area_level, kind="hierarchical_bayes"), 1000),
+        "Arcsine": (arcsine, 1000),
+        "Bayes, log link": (log_link, 500),
     }
     yield "False alarms of the other models, %", _table(others, 200)
     faults = ("curve", "spread", "tails", "outlier", "region", "variances")
