@@ -11,21 +11,12 @@ from dashboard.state import Workspace
 from saecore.errors import InputError
 from saecore.pipeline import opening
 from saecore.settings import File
+from saecore.tables.code_pages import CODE_PAGES
 from saecore.tables.delimited import SEPARATORS
 from saecore.tables.table import Detected, Table
 from saecore.text import counted
 
-_ENCODINGS = (
-    "utf-8",
-    "utf-16",
-    "windows-1252",
-    "windows-1250",
-    "windows-1251",
-    "iso-8859-15",
-    "cp850",
-    "shift_jis",
-    "gb18030",
-)
+_ENCODINGS = ("utf-8", "utf-16", *CODE_PAGES)
 _PREVIEW_COLUMNS = 150
 
 
@@ -62,8 +53,9 @@ def _overrides(space: Workspace, file: File, table: Table | None) -> None:
         widgets.bound(st.selectbox, label, f"{key}:{file.file}", value, partial(_override, space, file, key), **options)
 
     with st.container(horizontal=True):
-        if found.format == "text":
+        if found.format == "text" or not (found.header_row or found.format == "Parquet"):
             pick("Encoding", "encoding", dict(zip(_ENCODINGS, _ENCODINGS, strict=True)), found.encoding or "Detect")
+        if found.format == "text":
             pick("Separator", "separator", SEPARATORS, SEPARATORS.get(found.separator or "", "Detect"))
         if len(found.sheets) > 1 or file.sheet:
             pick("Sheet", "sheet", dict(zip(found.sheets, found.sheets, strict=True)), found.sheet or "Detect")
@@ -72,6 +64,18 @@ def _overrides(space: Workspace, file: File, table: Table | None) -> None:
                 "Header row", "header_row", {row: str(row) for row in range(1, 101)}, str(found.header_row or "Detect")
             )
         pick("Decimal mark", "decimal", {".": "point (1,234.5)", ",": "comma (1.234,5)"}, "From the values")
+        widgets.bound(
+            st.multiselect,
+            "Marks for missing cells",
+            f"missing:{file.file}",
+            list(file.missing),
+            partial(_override, space, file, "missing"),
+            options=list(dict.fromkeys([*file.missing, "-9", "-99", "-999"])),
+            accept_new_options=True,
+            placeholder="The usual ones",
+            help="Blanks and marks such as .., x, F and N/A are always missing. Type any others, in any column.",
+            width=190,
+        )
         if table and len(space.analysis.data.areas) + bool(space.analysis.data.units) > 1:
             options = {
                 "options": list(dict.fromkeys([*table.columns, *file.area])),

@@ -13,7 +13,7 @@ from streamlit.runtime.scriptrunner import get_script_run_ctx
 from dashboard.state import Workspace
 from saecore.errors import InputError
 from saecore.export.readable import numeric_columns
-from saecore.pipeline.remedies import Remedy, divide_by_100
+from saecore.pipeline.remedies import Remedy, declare_missing, divide_by_100
 
 _JOINER = "\u2060"
 _QUIET_SECONDS = 0.4
@@ -84,6 +84,8 @@ def guarded(space: Workspace, key: str) -> Iterator[None]:
                 st.button(
                     md(remedy.text), key=f"percent:{key}", type="primary", on_click=space.change, args=(remedy.changes,)
                 )
+            if remedy := declare_missing(space.pipeline, error):
+                st.button(md(remedy.text), key=f"missing:{key}", on_click=space.change, args=(remedy.changes,))
             if space.history:
                 st.button("Undo the last change", key=f"undo:{key}", on_click=space.undo)
             for page in ("Data", "Model", "Benchmarking")[

@@ -57,6 +57,7 @@ class File(Section):
     encoding: str | None = None
     separator: str | None = None
     decimal: Literal[".", ","] | None = None
+    missing: Codes = ()
 
 
 FileEntry = Annotated[File, BeforeValidator(_as_file)]

@@ -50,9 +50,7 @@ def direct_variances(subject: Subject) -> Chart:
     )
     if prepared.table.has_sample_size:
         (positions, x), title = subject.by_size, "Sampling variances by sample size"
-        reading = (
-            "Variances should fall as samples grow. Scatter at small samples is noise that smoothing removes."
-        )
+        reading = "Variances should fall as samples grow. Scatter at small samples is noise that smoothing removes."
     else:
         positions, title = prepared.table.direct, "Sampling variances against the direct estimates"
         x = Axis(f"Direct estimate of {subject.quantity}")

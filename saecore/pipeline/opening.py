@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from saecore.arrays import known_median
 from saecore.errors import InputError
 from saecore.models import registry
 from saecore.pipeline.memo import Memo
@@ -105,9 +106,7 @@ def with_guessed_roles(work: Work, memo: Memo) -> Work:
         titles = [title for table in areas for title in table.columns]
         guesses = roles.guess_unit_roles(units, titles) | guesses
         taken = {guess.column for guess in guesses.values()}
-        shared = [
-            title for title in titles if title not in taken and title in units.columns and units.is_numeric(title)
-        ]
+        shared = [title for title in dict.fromkeys(titles) if title not in taken and _has_means(title, units, areas)]
         model = {"kind": registry.FOR_UNITS.name, "covariates": shared} if "population" in guesses else model
     if areas and not units:
         fresh |= _implied(data.areas, areas[0], {role: guess.column for role, guess in guesses.items()})
@@ -115,6 +114,15 @@ def with_guessed_roles(work: Work, memo: Memo) -> Work:
     unsure = [role for role, guess in guesses.items() if not guess.sure]
     # No table shows the confidence level of its margins.
     return Work(analysis, work.files, unsure=frozenset(unsure + ["margin_level"] * ("margin_of_error" in guesses)))
+
+
+def _has_means(title: str, units: Table, areas: Sequence[Table]) -> bool:
+    """Whether the areas' column could hold the means of the units' column of that name, and not their totals."""
+    if title not in units.columns or not units.is_numeric(title):
+        return False
+    sample = units.numbers(title).values
+    typical = known_median(next(table for table in areas if title in table.columns).numbers(title).values)
+    return bool((sample <= typical).any() and (sample >= typical).any())
 
 
 def _implied(files: Sequence[File], table: Table, columns: dict[str, str]) -> dict[str, Any]:

@@ -15,9 +15,10 @@ from saecore.pipeline.doubts import total_rows
 from saecore.pipeline.options import VARIANT_KEYS
 from saecore.pipeline.steps import Pipeline
 from saecore.pipeline.targets import has_equal_weights
-from saecore.settings import Analysis
+from saecore.settings import Analysis, File
+from saecore.tables.plausibility import zero_codes
 from saecore.tables.terms import parse
-from saecore.text import listed, number
+from saecore.text import listed, number, quoted
 
 
 @dataclass(frozen=True)
@@ -70,12 +71,35 @@ def divide_by_100(pipeline: Pipeline) -> Remedy | None:
     return Remedy(f"Read {listed(columns)} as percentages, dividing by 100", changes) if columns else None
 
 
+def declare_missing(pipeline: Pipeline, error: InputError) -> Remedy | None:
+    """The offer to read as missing the few texts that `error` found among numbers."""
+    data, found = pipeline.analysis.data, dict[File, File]()
+    faults = " ".join(fault for fault in error.args if "is not a number" in fault)
+    for file in filter(None, (*data.areas, data.units)) if faults else ():
+        try:
+            table = pipeline.library.table(file)
+        except InputError:
+            return None
+        titles = [title for title in table.columns if f"{table.name}, column '{title}'" in faults]
+        cells = {table.columns[title].cell(row) for title in titles for row in table.numbers(title).unreadable}
+        # Text with digits is more likely a mistyped number, or a bound such as <5.
+        if any(character.isdigit() for cell in cells for character in cell.replace("/0!", "")):
+            return None
+        found[file] = file.model_copy(update={"missing": (*file.missing, *sorted(cells))})
+    marks = sorted({mark for old, new in found.items() for mark in new.missing[len(old.missing) :]})
+    if not 0 < len(marks) <= 5:
+        return None
+    changes = {"data.areas": [found[file] for file in data.areas], "data.units": data.units and found[data.units]}
+    return Remedy(f"Read {quoted(marks)} as missing", changes)
+
+
 def for_totals(pipeline: Pipeline) -> list[Remedy]:
     """For each row that looks like a total: take it out, with or without making it the target."""
     table, found = pipeline.prepared.table, []
-    for total in [total for total in total_rows(pipeline.prepared) if not np.isnan(table.direct[total.position])][:3]:
+    totals, codes = total_rows(pipeline.prepared), pipeline.sources.areas.codes
+    for total in [total for total in totals if not np.isnan(table.direct[total.position])][:3]:
         name, value = pipeline.sources.names[total.position], float(table.direct[total.position])
-        drop = {"data.drop": [*pipeline.analysis.data.drop, pipeline.sources.areas.codes[total.position]]}
+        drop = {"data.drop": [*pipeline.analysis.data.drop, codes[total.position]]}
         is_sum = value >= np.nanmax(table.direct) and np.nansum(table.direct) < 2.5 * value
         target = {
             "benchmark.target": value,
@@ -87,6 +111,9 @@ def for_totals(pipeline: Pipeline) -> list[Remedy]:
             Remedy(f"Use {name} ({number(value, 4)}) as the benchmark target", drop | target | chosen),
             Remedy(f"Just drop {name}", drop),
         ]
+    valued = {codes[total.position]: not np.isnan(table.direct[total.position]) for total in totals}
+    if others := [code for code in dict.fromkeys([*valued, *zero_codes(codes)]) if not valued.get(code)]:
+        found.append(Remedy(f"Drop {listed(others, 3)}", {"data.drop": [*pipeline.analysis.data.drop, *others]}))
     return found
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from saecore.errors import InputError
-from saecore.tables.numbers import is_missing_mark, is_number
+from saecore.tables.numbers import is_number, may_be_missing_mark
 from saecore.text import listed, plain
 
 Row = Sequence[str]
@@ -47,10 +47,11 @@ def _holds_data(row: Row) -> bool:
     cells = [cell for cell in row if cell]
     if not cells or cells[0].endswith(":") or re.match(r"#(?!\d)", cells[0]):
         return False
-    if len(cells) > 2 and all(map(is_missing_mark, cells[1:])) and set(cells[1:]).isdisjoint(("N", "s")):
+    if len(cells) > 2 and all(map(may_be_missing_mark, cells[1:])) and set(cells[1:]).isdisjoint(("N", "s")):
         return True
     return any(
-        (is_number(cell) and not _YEAR.fullmatch(cell)) or (is_missing_mark(cell) and not _NAME_OR_MARK.fullmatch(cell))
+        (is_number(cell) and not _YEAR.fullmatch(cell))
+        or (may_be_missing_mark(cell) and not _NAME_OR_MARK.fullmatch(cell))
         for cell in cells
     )
 
@@ -58,7 +59,7 @@ def _holds_data(row: Row) -> bool:
 def _numeric_columns(rows: Sequence[Row]) -> set[int]:
     sample = [row for row in rows if _width(row) > 1][:40]
     numeric = Counter(position for row in sample for position, cell in enumerate(row) if is_number(cell))
-    filled = Counter(p for row in sample for p, cell in enumerate(row) if cell and not is_missing_mark(cell))
+    filled = Counter(p for row in sample for p, cell in enumerate(row) if cell and not may_be_missing_mark(cell))
     return {position for position, count in numeric.items() if 2 * count > filled[position]}
 
 
@@ -76,7 +77,7 @@ def _is_heading(row: Row, below: Sequence[Row]) -> bool:
     if filled and all(_GEOGRAPHY.fullmatch(plain(cell)) for cell in filled):
         return True
     cells = [cell for position, cell in enumerate(row) if cell and position in numeric and position != first]
-    if not cells or all(map(is_missing_mark, cells)):
+    if not cells or all(map(may_be_missing_mark, cells)):
         return False
     if all(_UNIT.fullmatch(plain(cell)) and not re.search(r"[1-9]\d*[.,%]|\d %", cell) for cell in cells):
         return not row[first] or bool(_UNIT.fullmatch(plain(row[first]))) or len(set(cells)) > 1 or first in numeric

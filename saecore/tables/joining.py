@@ -198,9 +198,12 @@ def _disagreement(first: Table, ours: Ints, table: Table, theirs: Ints, keys: li
 
 
 def _sorting(codes: Texts) -> Ints:
-    """By length and then by letter, which puts 9 before 10."""
+    """By letter. Codes that end in a digit go by their length first, which puts 9 before 10."""
     text = pa.array(codes, pa.string())
-    keys = pa.table({"length": pc.binary_length(text), "code": text})
+    lengths = pc.binary_length(text)
+    if not pc.all(pc.ascii_is_decimal(text)).as_py():
+        lengths = pc.if_else(pc.match_substring_regex(text, r"\d$"), lengths, 0)
+    keys = pa.table({"length": lengths, "code": text})
     return pc.sort_indices(keys, [("length", "ascending"), ("code", "ascending")]).to_numpy().astype(np.intp)
 
 

@@ -11,7 +11,7 @@ from saecore.arrays import Bools, Ints
 from saecore.errors import InputError
 from saecore.tables import agencies
 from saecore.tables.headers import LOOKAHEAD, Header
-from saecore.tables.numbers import is_missing_mark, is_number
+from saecore.tables.numbers import is_number, may_be_missing_mark
 from saecore.tables.table import Column, Detected, Table
 from saecore.text import counted, listed, plain
 
@@ -27,7 +27,7 @@ _NOTE = re.compile(
 def opens_note(cell: str) -> bool:
     """Whether a row's first cell announces a footnote."""
     legend = re.match(r"([^\sA-Z]+) ?[:=] \w", cell)
-    if legend and is_missing_mark(legend[1]):
+    if legend and may_be_missing_mark(legend[1]):
         return True
     return bool(_NOTE.match(plain(cell))) or (len(cell) > 1 and cell.endswith(":"))
 
@@ -39,7 +39,7 @@ def is_sentence(cell: str) -> bool:
 
 def holds_values(cells: Sequence[str], width: int) -> bool:
     """Whether the filled cells of a row are those of an area, with values after its name."""
-    values = sum(is_number(cell) or is_missing_mark(cell) for cell in cells[1:])
+    values = sum(is_number(cell) or may_be_missing_mark(cell) for cell in cells[1:])
     if not values:
         return False
     # An area's name may start with a footnote's mark, or even with a word such as Source.

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -10,18 +11,12 @@ import pyarrow.compute as pc
 
 from saecore.arrays import Floats
 
-_MISSING = "|".join(
-    (
-        r"\.{1,3}|…|-{1,3}|[–—:]|(?i:x|f|n/?a|n\.a\.?|nan|null|<na>)",
-        # The US Census Bureau and other US agencies
-        r"N|\*{1,5}|\((?:X|D|S|N|NA)\)",
-        # France, Spain and the United Kingdom
-        r"s|(?i:n[dsc]|n\.[dsc]\.?|n/d|s\.o\.|N/A - .*)|\[[cuwxz]\]",
-        # The special missing values of SAS and Stata, and what SPSS and spreadsheets write for no value
-        r"\.[A-Za-z_]|(?i:#N/[AD]|#NV|#NULL!|#¡?DIV/0!)",
-    )
-)
+_MISSING = r"\.{1,3}|…|-{1,3}|[–—:]|\.[A-Za-z_]|(?i:x|f|n/?a|n\.a\.?|nan|null|<na>|#N/A|#NULL!)"
 _IS_MISSING = re.compile(_MISSING)
+_MAY_BE_MISSING = re.compile(
+    rf"{_MISSING}|[Ns]|\*{{1,5}}|\((?:X|D|S|N|NA)\)|\[[cuwxz]\]|(?i:n[dsc]|n\.[dsc]\.?|n/d|s\.o\.|N/A - .*|#[^ ]+!)"
+)
+"""Marks of some agencies only, or with other meanings too. They tell data from headings, but must be declared."""
 _CENSUS_CODES = [-111_111_111.0 * digit for digit in (2, 3, 5, 6, 8, 9)]
 """What the US Census Bureau's API and summary files hold in place of a value."""
 _SPACES = "\u00a0\u202f\u2009\u2007"
@@ -59,6 +54,10 @@ class Numbers:
 
 def is_missing_mark(cell: str) -> bool:
     return bool(_IS_MISSING.fullmatch(cell.strip()))
+
+
+def may_be_missing_mark(cell: str) -> bool:
+    return bool(_MAY_BE_MISSING.fullmatch(cell.strip()))
 
 
 def is_number(cell: str) -> bool:
@@ -117,10 +116,9 @@ def parse(cells: pa.Array, decimal: str | None, fallback: str | None) -> Numbers
         ambiguous = ambiguous | _slips(values, two_ways & _matches(cleaned, "," if mark == "." else r"\."))
     signed = good & _matches(cells, "%")
     values[signed] /= 100
-    marked = cells.filter(pa.array(blank)).drop_null()
     return Numbers(
         values,
-        Counter({item["values"]: item["counts"] for item in pc.value_counts(marked).to_pylist()}),
+        counts(cells.filter(pa.array(blank))),
         percent=bool(signed.any()),
         unreadable=_rows((~good & ~blank) | np.isinf(values)),
         ambiguous=_rows(ambiguous),
@@ -128,12 +126,18 @@ def parse(cells: pa.Array, decimal: str | None, fallback: str | None) -> Numbers
     )
 
 
-def without_census_codes(parsed: Numbers) -> Numbers:
-    if not (parsed.values <= _CENSUS_CODES[0]).any():
+def without_codes(parsed: Numbers, declared: Sequence[str]) -> Numbers:
+    """Without the numbers that stand for a missing value: the Census Bureau's, and those among `declared`."""
+    codes = [float(mark) for mark in declared if _PATTERNS["."].match(mark) and not re.search("[, ']", mark)]
+    if not codes and not (parsed.values <= _CENSUS_CODES[0]).any():
         return parsed
-    coded = np.isin(parsed.values, _CENSUS_CODES)
-    marks = Counter(f"{value:.0f}" for value in parsed.values[coded])
+    coded = np.isin(parsed.values, [*_CENSUS_CODES, *codes])
+    marks = Counter(f"{value:.12g}" for value in parsed.values[coded])
     return replace(parsed, values=np.where(coded, np.nan, parsed.values), marks=parsed.marks + marks)
+
+
+def counts(cells: pa.Array) -> Counter[str]:
+    return Counter({item["values"]: item["counts"] for item in pc.value_counts(cells.drop_null()).to_pylist()})
 
 
 def likely_missing_code(values: Floats) -> float | None:

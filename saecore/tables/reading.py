@@ -41,9 +41,10 @@ _SIGNATURES = {
 def read_table(name: str, content: bytes, options: File | None = None, most_rows: int = limits.UNITS) -> Table:
     """The table in `content`. Any failure is an `InputError` that names the file."""
     archives.check_size(name, len(content))
+    options = options or File(file=name)
     with damage_explained(name):
-        table = _read(name, archives.decompress(name, content), options or File(file=name), most_rows)
-        table = agencies.widened(table)
+        table = _read(name, archives.decompress(name, content), options, most_rows)
+        table = replace(agencies.widened(table), missing=options.missing)
     if not len(table):
         raise InputError(f"{name} is empty. Upload a file with a header and a row for each area.")
     check_shape(name, rows=len(table), most_rows=most_rows)

@@ -180,6 +180,8 @@ class Table:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     repeated: frozenset[str] = frozenset()
+    missing: tuple[str, ...] = ()
+    """What the user declared to mark a missing cell."""
     _parsed: dict[str, Numbers] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
@@ -233,7 +235,7 @@ class Table:
 
     def numbers(self, title: str) -> Numbers:
         if title not in self._parsed:
-            self._parsed[title] = numbers.without_census_codes(self._parse(self.columns[title]))
+            self._parsed[title] = self._read(self.columns[title])
         return self._parsed[title]
 
     def is_numeric(self, title: str) -> bool:
@@ -247,7 +249,7 @@ class Table:
         for most in (60, 3000):
             step = max(len(text) // most, 1)
             sample = text.take(np.arange(0, len(text), step)).to_pylist()
-            if cells := [cell for cell in sample if not numbers.is_missing_mark(cell)]:
+            if cells := [cell for cell in sample if not (numbers.may_be_missing_mark(cell) or cell in self.missing)]:
                 break
         return bool(stored + step * (2 * sum(map(numbers.is_number, cells)) - len(cells)) > 0)
 
@@ -257,7 +259,7 @@ class Table:
         shown: dict[str, Any] = {}
         for title, column in self.columns.items():
             part = column.take(head)
-            cells, parsed = part.codes.texts, numbers.without_census_codes(self._parse(part))
+            cells, parsed = part.codes.texts, self._read(part)
             if column.text is not None and len(self) > rows and not parsed.unreadable:
                 # Later rows may settle what these mean.
                 whole = self.numbers(title)
@@ -265,6 +267,14 @@ class Table:
             padded = any(len(cell) > 1 and cell[0] == "0" and cell.isdigit() for cell in cells)
             shown[title] = cells if padded or parsed.unreadable or parsed.ambiguous else parsed.values
         return pd.DataFrame(shown)
+
+    def _read(self, column: Column) -> Numbers:
+        if not self.missing or column.text is None:
+            return numbers.without_codes(self._parse(column), self.missing)
+        marked = pc.is_in(column.text, value_set=pa.array(self.missing, column.text.type))
+        parsed = self._parse(replace(column, text=pc.if_else(marked, None, column.text)))
+        marks = parsed.marks + numbers.counts(column.text.filter(marked))
+        return numbers.without_codes(replace(parsed, marks=marks), self.missing)
 
     def _parse(self, column: Column) -> Numbers:
         stored: Floats | None = None if column.values is None else column.values.astype(float, copy=False)

@@ -12,6 +12,8 @@ from saecore.tables.numbers import is_missing_mark, likely_missing_code
 from saecore.tables.table import Codes, Table, no_such_column
 from saecore.text import counted, listed, named, plain
 
+_DECLARE = "If it means missing, add it to the file's marks for missing cells ('missing')."
+
 
 @dataclass(frozen=True)
 class Source:
@@ -111,7 +113,8 @@ class View:
             earlier = {plain(level): position for level, position in levels.items()}
             positions = [
                 -1
-                if is_missing_mark(level) and (numeric or not level.isalpha() or len(level) > 2)
+                if level in source.table.missing
+                or (is_missing_mark(level) and (numeric or not level.isalpha() or len(level) > 2))
                 else earlier[plain(level)]
                 if earlier and plain(level) in earlier
                 else levels.setdefault(level, len(levels))
@@ -153,7 +156,7 @@ class View:
         parsed, column = source.table.numbers(title), source.table.columns[title]
         about = f"{source.table.name}, column '{title}'"
         remedies = (
-            (parsed.unreadable, "is not a number", "Correct it, or leave the cell blank if it is missing."),
+            (parsed.unreadable, "is not a number", f"Correct it. {_DECLARE}"),
             (
                 parsed.ambiguous,
                 "is ambiguous: its separator could mark decimals or thousands",
@@ -177,5 +180,5 @@ class View:
             marks = listed([f"'{mark}' ({count:,})" for mark, count in parsed.marks.most_common()], 8)
             self._warn(f"{about}: {counted(parsed.marks.total(), 'cell')} marked as missing or suppressed: {marks}.")
         if code := likely_missing_code(parsed.values):
-            self._warn(f"{about}: {code:.0f} was read as a number. If it means missing, leave those cells blank.")
+            self._warn(f"{about}: {code:.0f} was read as a number. {_DECLARE}")
         return parsed.values if source.rows is None else np.append(parsed.values, np.nan)[source.rows]

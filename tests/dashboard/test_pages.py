@@ -69,6 +69,25 @@ def test_a_fault_is_one_message_and_loses_nothing():
     assert session.space.analysis.model.covariates == ("claim_rate",)
 
 
+def test_an_agencys_own_mark_is_a_fault_that_one_click_settles():
+    session, labour = Session(), frame("labour").astype({"rate": object})
+    labour.loc[[3, 4], "rate"] = "(X)"
+    session.upload("mine.csv", labour)
+    assert "'(X)' is not a number" in session.said("error")
+    assert not session.press("Read '(X)' as missing").error
+    assert "'(X)' (2)" in session.said("warning")
+    labour.loc[5, "rate"] = "0.O7"
+    assert not [button for button in session.upload("mine.csv", labour).button if "as missing" in button.label]
+
+
+def test_a_code_of_zeros_can_be_dropped():
+    session, labour = Session(), frame("labour")
+    labour.loc[0, "city"] = "00000"
+    session.upload("mine.csv", labour)
+    session.press("Drop 00000")
+    assert len(session.space.pipeline.sources.areas.codes) == len(labour) - 1
+
+
 def test_a_zero_variance_offers_the_bayesian_model():
     session = Session()
     session.upload("flat.csv", frame("milk").assign(standard_error=0.6).drop(columns="cv"))

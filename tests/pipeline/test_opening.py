@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import pandas as pd
 import pytest
 
 import saecore
@@ -112,3 +113,16 @@ def test_an_error_in_points_is_put_on_the_scale_of_its_percentage(error):
     rows = "".join(f"A{i},{10 + i}%,{error}\n" for i in range(15))
     estimates = frames.estimates_frame(started({"a.csv": f"area,rate,se\n{rows}".encode()}).pipeline(Memo()))
     assert estimates["direct_variance"].tolist() == pytest.approx([0.015**2] * 15)
+
+
+def test_only_columns_that_could_hold_means_are_guessed_as_covariates():
+    units, areas = (pd.read_csv(DEMOS / "schools" / f"{name}.csv") for name in ("schools", "counties"))
+    totals = areas.assign(tested=500 * areas["schools"])
+    files = {"schools.csv": csv(units), "counties.csv": csv(areas), "totals.csv": csv(totals)}
+    assert started(files).analysis.model.covariates == ("score_1999", "meals_pct", "english_learners_pct")
+
+
+def test_areas_are_listed_by_letter_or_by_number():
+    for codes in (["Alameda", "Inyo", "Los Angeles", "Yuba"], ["2", "9", "10", "11"], ["A2", "A9", "A10", "A11"]):
+        table = pd.DataFrame({"area": codes[::-1], "rate": [1.0, 2, 4, 3], "variance": 0.1})
+        assert list(started({"a.csv": csv(table)}).pipeline(Memo()).sources.areas.codes) == codes

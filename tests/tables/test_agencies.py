@@ -15,7 +15,8 @@ def test_census_bureau_download():
     table = read(
         '"GEO_ID","NAME","B01003_001E","B01003_001M",\n'
         '"Geography","Geographic Area Name","Estimate!!Total","Margin of Error!!Total",\n'
-        + "".join(f'"0500000US0100{i}","C{i}, Alabama","{i}00","{"*****" if i < 4 else 12}",\n' for i in range(1, 5))
+        + "".join(f'"0500000US0100{i}","C{i}, Alabama","{i}00","{"*****" if i < 4 else 12}",\n' for i in range(1, 5)),
+        missing="*****",
     )
     assert_numbers(table, "B01003_001M", [NAN, NAN, NAN, 12])
     assert view(table).label("B01003_001E") == "Estimate!!Total"
@@ -49,7 +50,8 @@ def test_eurostat_workbook():
 def test_insee_descriptions_above_the_names():
     table = read(
         "Revenus;;\n\nCode géographique;Libellé géographique;Taux de pauvreté\nCODGEO;LIBGEO;TP6021\n"
-        "01001;Ars;s\n2A004;Ajaccio;17,5\n75056;Paris;15,6\nLecture : en 2021.;;\n"
+        "01001;Ars;s\n2A004;Ajaccio;17,5\n75056;Paris;15,6\nLecture : en 2021.;;\n",
+        missing="s",
     )
     assert_numbers(table, "TP6021", [NAN, 17.5, 15.6])
     assert guessed(table) == {"area": "CODGEO", "label": "LIBGEO", "direct": "TP6021"}

@@ -8,7 +8,7 @@ import re
 import pytest
 
 from saecore import InputError
-from tests.tables.formats import NAN, assert_numbers, read, texts, view
+from tests.tables.formats import NAN, assert_numbers, read, texts, view, xlsx
 
 BODY = "North,1.5,0.1\nSouth,2.5,0.2\nEast,3.5,0.3\n"
 CLEAN = "area,rate,se\n" + BODY
@@ -125,7 +125,7 @@ def test_a_named_area_with_no_values_after_a_blank_row_is_kept():
     assert texts(read("code,name,rate\n1,Ely,1.5\n2,Ayr,2.5\n\n3,North Town,\n"), "code") == ["1", "2", "3"]
 
 
-@pytest.mark.parametrize("cells", [",", "x,x", "x,F", "..,..", "n.d.,s.o.", "(X),(D)", "*,**", "N,N", "s,nd", ".a,.B"])
+@pytest.mark.parametrize("cells", [",", "x,x", "x,F", "..,..", ".a,.B"])
 def test_a_first_area_with_no_values_is_kept(cells):
     table = read(f"area,rate,se\nYukon,{cells}\n{BODY}")
     assert texts(table, "area")[0] == "Yukon"
@@ -134,7 +134,16 @@ def test_a_first_area_with_no_values_is_kept(cells):
 
 @pytest.mark.parametrize(
     "row",
-    ["Yukon,withheld,withheld", "Yukon,1.O75,O.2", "Yukon,abc,0.2", "Yukon,conf.,supp.", "YUKON,ABC,DEF"],
+    [
+        "Yukon,withheld,withheld",
+        "Yukon,1.O75,O.2",
+        "Yukon,abc,0.2",
+        "Yukon,conf.,supp.",
+        "YUKON,ABC,DEF",
+        "Yukon,n.d.,s.o.",
+        "Yukon,(X),(D)",
+        "Yukon,*,**",
+    ],
 )
 @pytest.mark.parametrize("text", ["area,rate,se\n{}\n" + BODY, CLEAN + "{}\n", CLEAN + "\n{}\n"])
 def test_text_among_numbers_is_quoted_and_never_taken_for_a_heading_or_a_note(row, text):
@@ -180,7 +189,22 @@ def test_missing_marks_are_counted():
     assert "8 cells" in seen.warnings[0] and "'..' (2)" in seen.warnings[0]
 
 
-@pytest.mark.parametrize("cell", ["1$5", "inf", "1e999", "<5", "12.3E", "1.2.3", "1,23,4", "5-6", "#REF!", "(5)"])
+@pytest.mark.parametrize("mark", ["(X)", "*****", "N", "s", "<5", "withheld", "-99"])
+@pytest.mark.parametrize("in_a_workbook", [False, True])
+def test_declared_marks_are_missing_and_counted(mark, in_a_workbook):
+    cell = int(mark) if mark == "-99" else mark
+    rows = [["a", "v", "kind"], ["A", cell, "p"], ["B", 1.5, cell], ["C", cell, "q"], ["D", 2.5, "q"]]
+    content = xlsx({"s": rows}) if in_a_workbook else "".join(",".join(map(str, row)) + "\n" for row in rows)
+    seen = view(table := read(content, missing=[cell]))
+    assert_numbers(table, "v", [NAN, 1.5, NAN, 2.5])
+    seen.numbers("v")
+    assert f"'{mark}' (2)" in seen.warnings[0]
+    assert list(seen.codes("kind").texts) == ["p", "", "q", "q"]
+
+
+@pytest.mark.parametrize(
+    "cell", ["1$5", "inf", "1e999", "<5", "12.3E", "1.2.3", "1,23,4", "5-6", "#DIV/0!", "0x10", "(5)"]
+)
 def test_almost_numbers_are_refused(cell):
     with pytest.raises(InputError, match="is not a number") as fault:
         view(read(f"a\tv\nA\t1.5\nB\t{cell}\nC\t2.5\n")).numbers("v")
