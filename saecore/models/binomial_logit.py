@@ -186,8 +186,10 @@ class BinomialLogitFit(AreaFit):
 
     def shifted(self, offset: Floats) -> tuple[Floats, Floats]:
         """E[θ | k] at z'β + offset, whose derivative is Cov(θ, t | k)/σ."""
-        given = self._given(self.model.successes, offset)
-        mean = given.mean(given.share)
+        # The count moves η by at most σ²n. Further out θ is 0 or 1 already, and the quadrature loses its digits.
+        limit = np.abs(self.linear) + self.area_variance[:, None] * self.model.trials + 1000
+        given = self._given(self.model.successes, offset.clip(-limit, limit))
+        mean = given.mean_share()
         return mean, given.mean((given.share - mean[..., None]) * given.effect) / np.sqrt(self.area_variance)[:, None]
 
     def shift_limits(self) -> tuple[Floats, Floats]:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from saecore.arrays import Floats
+from saecore.models.roots import solve_increasing
 
 NODES = 30
 """About how many nodes an area takes when σ is near 1."""
@@ -32,9 +33,13 @@ class Conditional:
     def mean(self, values: Floats) -> Floats:
         return np.einsum("...j,...j->...", self.weight, values)
 
+    def mean_share(self) -> Floats:
+        """E[θ | k], which rounding in the weights must not take above 1."""
+        return np.minimum(self.mean(self.share), 1)
+
     def moments(self) -> tuple[Floats, Floats]:
         """E[θ | k] and Var(θ | k)."""
-        mean = self.mean(self.share)
+        mean = self.mean_share()
         return mean, self.mean((self.share - mean[..., None]) ** 2)
 
 
@@ -52,15 +57,17 @@ def _mode(successes: Floats, trials: Floats, linear: Floats, deviation: Floats) 
     """Where the density of t peaks, roughly, and the curvature of its log there."""
     observed = (successes + 0.5) / (trials + 1)
     information = trials * observed * (1 - observed)
-    mode = deviation * information * (logit(observed) - linear) / (1 + deviation**2 * information)
-    for _ in range(100):
-        share = expit(linear + deviation * mode)
-        curvature = 1 + deviation**2 * trials * share * (1 - share)
-        step = (deviation * (successes - trials * share) - mode) / curvature
-        mode = mode + step.clip(-1 / deviation, 1 / deviation)
-        if (step**2 * curvature).max() < 1e-2:
-            break
-    return mode, curvature
+    start = deviation * information * (logit(observed) - linear) / (1 + deviation**2 * information)
+    curvature = np.empty_like(start)
+
+    def distance(effect: Floats) -> tuple[Floats, Floats]:
+        """Newton's step from `effect` in standard deviations, and their number per unit of t."""
+        share = expit(linear + deviation * effect)
+        curvature[:] = 1 + deviation**2 * trials * share * (1 - share)
+        scale = np.sqrt(curvature)
+        return (effect - deviation * (successes - trials * share)) / scale, scale
+
+    return solve_increasing(distance, start, 1 / deviation, 0.03), curvature
 
 
 def conditional(successes: Floats, trials: Floats, linear: Floats, deviation: Floats) -> Conditional:

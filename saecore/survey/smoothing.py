@@ -58,8 +58,8 @@ def binomial_slopes(
     ψ̂ − floor on d₀/n in each group, zero variances replaced by 0.5/n² (Berg and Fuller 2018, 5).
     """
     basis = orthonormal_basis(covariates)
-    share = expit(logistic_regression(basis, direct, sample_size)[0] @ basis.T)
-    spread = share * (1 - share)
+    logits = (logistic_regression(basis, direct, sample_size)[0] @ basis.T).clip(-300, 300)
+    spread = expit(logits) * expit(-logits)
     filled = np.where(variance > 0, variance, 0.5 / sample_size**2)
     regressor = np.where(np.isnan(variance), 0, spread / sample_size)
     slope = divide(groups.sum(regressor * (filled - floor)), groups.sum(regressor**2))

@@ -37,6 +37,17 @@ def test_quadrature_matches_quadpack(successes, trials, variance, rtol):
     close(np.ravel(given(successes, trials, -3.0, variance)), expected, rtol)
 
 
+@pytest.mark.parametrize(
+    ("successes", "trials", "linear", "variance"), [(0, 50, -214, 4.7), (235, 1000, 413, 0.006), (3, 10, -400, 100)]
+)
+def test_quadrature_finds_a_peak_far_from_the_count(successes, trials, linear, variance):
+    # Far out, the likelihood is exp(cη) with c = k or k − n, and its mean over η is the normal generating function.
+    found = conditional(np.array([[successes]]), np.array([trials]), np.array([[linear]]), np.sqrt([[variance]]))
+    power = successes - trials * (linear > 0)
+    close(found.log_marginal[0, 0], power * linear + power**2 * variance / 2, 1e-8, 1e-8)
+    assert 0 <= found.moments()[0] <= 1
+
+
 def test_matches_lme4():
     # lme4 1.1.31, whose optimiser and numerical Hessian give about five and four digits:
     #   glmer(cbind(positive, tested - positive) ~ risk_index + log(patients) + (1 | clinic), screening, binomial,
