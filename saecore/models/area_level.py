@@ -150,7 +150,7 @@ class AreaFit(Fit):
             -deviance(self.synthetic, self.total_variance) / 2,
             self.model.data.design.width + 1,
             int(self.in_model.sum()),
-            deviance(self.estimate, self.sampling_variance) + 2 * (1 + self.effective_parameters()),
+            lambda: deviance(self.estimate, self.sampling_variance) + 2 * (1 + self.effective_parameters()),
         )
 
     def r_squared(self) -> float:

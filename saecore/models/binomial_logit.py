@@ -215,7 +215,7 @@ class BinomialLogitFit(AreaFit):
             choices + self._given(self.model.successes).log_marginal[0, self.in_model].sum(),
             self.model.data.design.width + 1,
             int(self.in_model.sum()),
-            -2 * given + 2 * (1 + self.effective_parameters()),
+            lambda: -2 * given + 2 * (1 + self.effective_parameters()),
         )
 
     def warnings(self) -> list[str]:

@@ -272,7 +272,7 @@ class NestedErrorFit(Fit):
         loss = gamma * (1 - gamma) * sums.total[0] * quadratic_form(sums.x_mean, self.likelihood_covariance)[0] / unit
         effective = self.data.design.width + gamma.sum() - loss.sum()
         caic = constant + (within + ((1 - gamma) * between).sum()) / unit + 2 * (2 + effective)
-        return Criteria.of(-deviance / 2, self.data.design.width + 2, units, caic)
+        return Criteria.of(-deviance / 2, self.data.design.width + 2, units, lambda: caic)
 
     def r_squared(self) -> float:
         """The share of the variance between the areas' means that their covariates explain."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -35,15 +36,24 @@ class Influence:
 
 @dataclass(frozen=True)
 class Criteria:
+    """The conditional AIC needs the leverages, so it is worked out only when asked for."""
+
     log_likelihood: float
     aic: float
     bic: float
-    caic: float
+    conditional: Callable[[], float]
+
+    @cached_property
+    def caic(self) -> float:
+        return float(self.conditional())
+
+    def figures(self) -> dict[str, float]:
+        return {"log_likelihood": self.log_likelihood, "aic": self.aic, "bic": self.bic, "caic": self.caic}
 
     @classmethod
-    def of(cls, log_likelihood: float, parameters: int, rows: int, caic: float) -> "Criteria":
+    def of(cls, log_likelihood: float, parameters: int, rows: int, conditional: Callable[[], float]) -> "Criteria":
         deviance = -2 * float(log_likelihood)
-        return cls(-deviance / 2, deviance + 2 * parameters, deviance + parameters * float(np.log(rows)), float(caic))
+        return cls(-deviance / 2, deviance + 2 * parameters, deviance + parameters * float(np.log(rows)), conditional)
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Candidate models side by side, and what one area does to the others."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -59,7 +59,7 @@ def scorecard(pipeline: Pipeline) -> Scorecard:
         ]
         figures = {
             "R²": fits[0].r_squared() if len(fits) == 1 else np.nan,
-            **{title: sum(asdict(each)[key] for each in criteria) for key, title in CRITERIA.items()},
+            **{title: sum(each.figures()[key] for each in criteria) for key, title in CRITERIA.items()},
             "Area variance": fits[0].area_variance[0] if len(fits) == 1 else np.nan,
             "Median RRMSE": known_median(rrmse),
             "Publishable areas": release.publishable(pipeline, rrmse),

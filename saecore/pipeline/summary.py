@@ -76,7 +76,7 @@ def fit_figures(pipeline: Pipeline, domain: int) -> dict[str, Any]:
         "areas_in_model": fit.in_model.sum(),
         "r_squared": fit.r_squared(),
         "r_squared_notes": fit.r_squared_caveats(),
-        **asdict(fit.criteria()),
+        **fit.criteria().figures(),
         "converged": fit.converged[0],
         "iterations": fit.iterations,
         **fit.figures(),
