@@ -7,6 +7,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -57,7 +58,7 @@ def _bare(sizes: dict[str, list[int]]) -> Any:
     return driver.serving([*command, "--", json.dumps(sizes)], port, stderr=subprocess.DEVNULL)
 
 
-def _timings(browser: Any, server: Callable[[], Any], sizes: dict[str, list[int]]) -> dict[str, float]:
+def _one_start(browser: Any, server: Callable[[], Any], sizes: dict[str, list[int]]) -> dict[str, float]:
     page, started = browser.new_context(viewport={"width": 1280, "height": 800}).new_page(), time.perf_counter()
 
     def timed(control: Any, title: str, toggled: bool = False) -> float:
@@ -86,6 +87,15 @@ def _timings(browser: Any, server: Callable[[], Any], sizes: dict[str, list[int]
         "a page change": statistics.median(sum(pair) / 2 for pair in visits[1:]),
         "a benchmark toggle": statistics.median(toggles),
     }
+
+
+def _timings(browser: Any, servers: list[Callable[[], Any]], sizes: dict[str, list[int]]) -> list[dict[str, float]]:
+    """Each server's medians over three starts, taken in turns so that the machine's drift falls on all alike."""
+    rounds = [[_one_start(browser, server, sizes) for server in servers] for _ in range(3)]
+    return [
+        {task: statistics.median(start[task] for start in starts) for task in starts[0]}
+        for starts in zip(*rounds, strict=True)
+    ]
 
 
 def _memory(folder: Path) -> tuple[float, float]:
@@ -120,8 +130,8 @@ def measure() -> Iterator[Ratio]:
                     user.page.wait_for_timeout(2500)
                     sizes[title] = user.page.evaluate(_POINTS)
                 user.page.context.close()
-            ours = _timings(browser, lambda file=analysis: driver.dashboard(file, stderr=subprocess.DEVNULL), sizes)
-            bare = _timings(browser, lambda sizes=sizes: _bare(sizes), sizes)
+            servers = [partial(driver.dashboard, analysis, stderr=subprocess.DEVNULL), partial(_bare, sizes)]
+            ours, bare = _timings(browser, servers, sizes)
             for task, seconds in ours.items():
                 yield Ratio(f"Dashboard, {areas:,} areas: {task}", seconds, "a bare page", bare[task], 2)
         early, late = _memory(Path(folder))
