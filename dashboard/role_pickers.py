@@ -9,7 +9,7 @@ from dashboard import widgets
 from dashboard.state import Workspace
 from saecore.pipeline.columns import Columns, columns_of
 from saecore.settings import PRECISION_ROLES
-from saecore.tables.roles import TITLES
+from saecore.tables.role_titles import TITLES
 
 _HELP = {
     "area": "With none, the rows are numbered from 1.",

@@ -9,7 +9,7 @@ from saecore.pipeline.steps import Pipeline
 from saecore.pipeline.targets import has_equal_weights
 from saecore.settings import PRECISION_ROLES
 from saecore.simulation.measures import Outcome, estimator_title
-from saecore.tables.roles import TITLES
+from saecore.tables.role_titles import TITLES
 from saecore.text import counted, listed, number, percent
 
 REFERENCES = {

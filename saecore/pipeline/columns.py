@@ -10,9 +10,9 @@ from saecore.errors import InputError
 from saecore.models.registry import kind_named
 from saecore.pipeline.steps import Pipeline
 from saecore.settings import PRECISION_ROLES
-from saecore.tables.roles import role_by_name, words
 from saecore.tables.table import Table
 from saecore.tables.terms import Terms
+from saecore.tables.vocabulary import role_by_name, words
 
 _NEVER_COVARIATES = (
     "area",

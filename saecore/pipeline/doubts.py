@@ -4,7 +4,7 @@ from saecore.pipeline.area_table import is_fraction
 from saecore.pipeline.domains import Prepared
 from saecore.settings import PRECISION_ROLES
 from saecore.tables import plausibility
-from saecore.tables.roles import TITLES
+from saecore.tables.role_titles import TITLES
 from saecore.text import named
 
 

@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 from scipy.special import chdtr
 
 from saecore.arrays import Floats, Texts
-from saecore.tables.roles import TITLES
+from saecore.tables.role_titles import TITLES
 from saecore.tables.vocabulary import role_by_name
 
 _TOTAL = (

@@ -11,34 +11,6 @@ from saecore.tables.keys import counts_rows, key_codes
 from saecore.tables.table import Table
 from saecore.tables.vocabulary import CODES, COUNTER, NAMES, PLACES, STATED, role_by_name, says, words
 
-TITLES = {
-    "area": "Area code",
-    "label": "Area name",
-    "direct": "Direct estimate",
-    "variance": "Variance",
-    "standard_error": "Standard error",
-    "cv": "CV, as a fraction",
-    "cv_percent": "CV, in percent",
-    "margin_of_error": "Margin of error",
-    "sample_size": "Sample size",
-    "effective_sample_size": "Effective sample size",
-    "population": "Population",
-    "effect_scale": "Effect scale",
-    "successes": "Number of successes",
-    "census_count": "Census count",
-    "reference": "Reference value",
-    "split_by": "Separate model for each",
-    "unit": "Unit code",
-    "response": "Response",
-    "denominator": "Denominator",
-    "weight": "Survey weight",
-    "stratum": "Stratum",
-    "cluster": "Cluster",
-    "stratum_size": "Size of the stratum",
-    "precision": "Precision of each unit",
-    "size": "Size of each unit",
-}
-
 _NOT_A_MEASURE = rf"year|annee|ano|date|quarter|column \d+|ci|lower|upper|deff|stratum|cluster|{CODES}"
 _NOT_A_CODE = r"km ?2?|ha|hectares|acres|sq|size|land|total|pop|population|count|number of|nombre de|per"
 _NOT_A_COUNT = r"den\w*|pct|percent|share|rate|taux|tasa|growth|log|per|mean|weight"
