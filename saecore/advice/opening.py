@@ -7,6 +7,7 @@ from typing import Any
 
 from saecore.advice import roles
 from saecore.advice.following import Advised, basis_of
+from saecore.advice.guessing.questions import Choice, Question
 from saecore.advice.recommendation import recommend
 from saecore.advice.remedies import switch_to
 from saecore.errors import InputError
@@ -37,6 +38,12 @@ class Work:
     unsure: frozenset[str] = frozenset()
     demo: str | None = None
     advised: Advised | None = None
+    questions: tuple[Question, ...] = ()
+    """Those still open, in the order to ask them."""
+    answers: Mapping[str, str] = field(default_factory=dict)
+    """By dotted key, as --set takes them."""
+    assumed: tuple[str, ...] = ()
+    """A sentence for each thing that was taken from the files without asking."""
 
     @property
     def given(self) -> Analysis:
@@ -183,6 +190,15 @@ def with_guessed_roles(work: Work, memo: Memo) -> Work:
         # No table shows the confidence level of its margins.
         unsure.append("margin_level")
     return Work(analysis, work.files, unsure=frozenset(unsure), advised=advised)
+
+
+def answered(work: Work, question: Question, choice: Choice, memo: Memo) -> Work:
+    """With one more answer, and the rest guessed afresh in its light."""
+    return with_answers(work, {**work.answers, question.key_of(choice): choice.value}, memo)
+
+
+def with_answers(work: Work, answers: Mapping[str, str], memo: Memo) -> Work:
+    return replace(with_guessed_roles(work, memo), answers=answers)
 
 
 def _has_means(title: str, units: Table, areas: Sequence[Table]) -> bool:
