@@ -18,6 +18,8 @@ class Code(Enum):
     OTHER = auto()
     NOT_A_NUMBER = auto()
     """Text among numbers. The subjects are the file's name and the column's."""
+    REPEATED_AREAS = auto()
+    """A file of areas has several rows an area. The subjects are the file's name and its key's columns."""
     LOOKS_LIKE_PERCENT = auto()
     NOT_CONVERGED = auto()
     ZERO_AREA_VARIANCE = auto()

@@ -91,8 +91,9 @@ def run(
         )
     if files is None and (packed := packed_files(analysis)):
         files = Uploads(dict(packed))
-    given = {"areas": (areas, limits.AREAS), "units": (units, limits.UNITS)}
-    tables = {role: frame_tables(role, frame, most) for role, (frame, most) in given.items() if frame is not None}
+    given = {"areas": areas, "units": units}
+    # A long table of areas may be as long as one of units, until its `where` is applied.
+    tables = {role: frame_tables(role, frame, limits.UNITS) for role, frame in given.items() if frame is not None}
     pipeline = Pipeline(analysis, files, tables)
     pipeline.validate()
     return Results(pipeline)

@@ -73,7 +73,8 @@ def divide_by_100(pipeline: Pipeline) -> Remedy | None:
         is_marked = is_fraction(view, data.direct)
         if not is_marked and not looks_like_percent(view.numbers(data.direct)):
             return None
-        same_units = (data.direct, data.variance, data.standard_error, data.margin_of_error, data.reference)
+        same_units = [data.direct, data.variance, data.standard_error, data.margin_of_error]
+        same_units += [data.lower, data.upper, data.reference]
         columns = [name for name in same_units if name and not is_fraction(view, name)]
     except InputError:
         return None

@@ -1,15 +1,21 @@
 """`--set KEY=VALUE`: settings given on the command line."""
 
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
 from saecore.errors import Faults, InputError, faults_about
-from saecore.settings import PRECISION_ROLES, Analysis, changed, setting
+from saecore.inputs.sources import Library
+from saecore.inputs.where_changes import keeping
+from saecore.memo import Memo
+from saecore.settings import LIMIT_ROLES, PRECISION_ROLES, Analysis, changed, folder_of, setting
+from saecore.tables.files import Files, Folder
 from saecore.text import shortened
 
 _PRECISION_KEYS = [f"data.{role}" for role in PRECISION_ROLES]
+_LIMIT_KEYS = [f"data.{role}" for role in LIMIT_ROLES]
+_WHERE = "where."
 
 
 def parse_overrides(words: Sequence[str]) -> dict[str, str]:
@@ -18,7 +24,8 @@ def parse_overrides(words: Sequence[str]) -> dict[str, str]:
     faults = Faults()
     for word in words:
         key, equals, text = word.partition("=")
-        if equals and all(key.strip().split(".")):
+        # All that follows 'where.' is one column's name, which may itself hold dots.
+        if equals and all(key.strip().split(".", 1 if key.strip().startswith(_WHERE) else -1)):
             overrides[key.strip()] = text.strip()
         else:
             faults.add(f"--set {shortened(word)} is not KEY=VALUE. Write it like --set data.direct=rate.")
@@ -26,16 +33,44 @@ def parse_overrides(words: Sequence[str]) -> dict[str, str]:
     return overrides
 
 
-def overridden(analysis: Analysis, overrides: dict[str, str]) -> Analysis:
-    """A value is read as TOML, or else as text. A blank one removes the setting."""
+def where_of(overrides: Mapping[str, str]) -> dict[str, str | None]:
+    """Each `where.COLUMN=VALUE` as the column and its value. None, from a blank, lifts the condition."""
+    return {
+        _unquoted(key.removeprefix(_WHERE).strip()): _unquoted(text) if text else None
+        for key, text in overrides.items()
+        if key.startswith(_WHERE)
+    }
+
+
+def _unquoted(text: str) -> str:
+    """Anything but text in quotes stays as typed, since TOML would make 2020.1 of the month 2020.10."""
+    value = _as_toml(text)
+    return value if isinstance(value, str) else text
+
+
+def overridden(
+    analysis: Analysis, overrides: dict[str, str], files: Files | None = None, memo: Memo | None = None
+) -> Analysis:
+    """A value is read as TOML, or else as text. A blank one removes the setting.
+
+    `files` and `memo` serve `where`, which must read the files to see which of them have its column.
+    """
+    # An analysis has one measure of precision, so the one that is set takes the other's place.
+    displaced = []
     if any(overrides.get(key) for key in _PRECISION_KEYS):
-        # An analysis has one measure of precision, so the one that is set takes the other's place.
-        analysis = changed(analysis, {key: None for key in _PRECISION_KEYS if key not in overrides})
+        displaced = _PRECISION_KEYS + _LIMIT_KEYS
+    elif any(overrides.get(key) for key in _LIMIT_KEYS):
+        displaced = _PRECISION_KEYS
+    analysis = changed(analysis, {key: None for key in displaced if key not in overrides})
     faults = Faults()
     for key, text in overrides.items():
-        with faults.collect(), faults_about(f"--set {shortened(key)}"):
-            analysis = _with_setting(analysis, key, text)
+        if not key.startswith(_WHERE):
+            with faults.collect(), faults_about(f"--set {shortened(key)}"):
+                analysis = _with_setting(analysis, key, text)
     faults.stop_if_any()
+    if where := where_of(overrides):
+        library = Library(files or Folder(folder_of(analysis)), {}, memo or Memo())
+        analysis = changed(analysis, keeping(analysis.data, library, where))
     return analysis
 
 

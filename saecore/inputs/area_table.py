@@ -9,6 +9,7 @@ from scipy.special import ndtri
 
 from saecore.errors import Faults, InputError
 from saecore.inputs.answers import share_of_successes
+from saecore.inputs.confidence_limits import half_widths
 from saecore.inputs.margins import margin_level
 from saecore.inputs.options import Choice, Specification
 from saecore.inputs.records import Records, read_records
@@ -17,13 +18,13 @@ from saecore.inputs.sources import Sources
 from saecore.inputs.view import View
 from saecore.messages import Code, Message
 from saecore.numerics.arrays import Bools, Floats, divide
-from saecore.settings import PRECISION_ROLES, Data
+from saecore.settings import LIMIT_ROLES, PRECISION_ROLES, Data
 from saecore.survey.clusters import Clusters
 from saecore.survey.dependence import are_percentages
 from saecore.text import listed
 
 _NOT_NEGATIVE = (*PRECISION_ROLES, "sample_size", "effective_sample_size", "population", "successes")
-_NUMERIC = ("direct", *_NOT_NEGATIVE, "effect_scale", "census_count", "reference")
+_NUMERIC = ("direct", *LIMIT_ROLES, *_NOT_NEGATIVE, "effect_scale", "census_count", "reference")
 
 
 @dataclass(frozen=True)
@@ -92,11 +93,8 @@ def _whole_shares(direct: Floats) -> Floats:
 
 
 def precision_role(data: Data) -> str | None:
-    """The role of the column that gives the direct estimates' precision, if one does."""
-    for role in PRECISION_ROLES:
-        if getattr(data, role):
-            return role
-    return None
+    """The role of the column that gives the direct estimates' precision, if one does. 'lower' stands for the limits."""
+    return next(iter(data.precision_roles), None)
 
 
 def _numeric_columns(data: Data, view: View, faults: Faults) -> dict[str, Floats]:
@@ -125,7 +123,7 @@ def _from_columns(specification: Specification, choice: Choice, view: View, colu
         quantity = view.label(data.direct or "")
     role = precision_role(data)
     if role and not models_counts:
-        variance = _variance(specification, view, role, columns[role], direct)
+        variance = _variance(specification, view, role, columns, direct)
     elif from_counts:
         variance = divide(direct * (1 - direct), sample_size)
     else:
@@ -156,7 +154,8 @@ def _exact_by_file(data: Data, view: View, columns: dict[str, Floats]) -> Bools:
     population = columns["population"]
     # A 'population' that is only a weight, such as the sample size itself or a count in thousands, shows nothing.
     if (sample_size < population).any() and not (sample_size > population).any():
-        exact = exact | ((columns[role] == 0) & (sample_size == population) & (sample_size > 0))
+        has_no_error = columns["lower"] == columns["upper"] if role == "lower" else columns[role] == 0
+        exact = exact | (has_no_error & (sample_size == population) & (sample_size > 0))
     return exact
 
 
@@ -189,7 +188,7 @@ def _check_roles(
             faults.add("The model needs direct estimates. Choose the column for 'direct' in the data settings.")
         optional = needs.variance == "optional" and data.effective_sample_size and not choice.smoothing
         if not optional and precision_role(data) is None:
-            roles = listed([f"'{role}'" for role in PRECISION_ROLES], word="or")
+            roles = listed([*(f"'{role}'" for role in PRECISION_ROLES), "'lower' with 'upper'"], 6, "or")
             faults.add(
                 f"The model needs the direct estimates' precision. Choose its column among the data settings ({roles})."
             )
@@ -201,20 +200,25 @@ def is_fraction(view: View, name: str) -> bool:
 
 
 def level_of_margins(data: Data, view: View) -> float:
-    """The confidence level of the margins of error: the user's, or else the one that the column's name implies."""
-    assert data.margin_of_error
-    return margin_level(view, data.margin_of_error, data.stated_margin_level)
+    """The confidence level of the margins or limits: the user's, or else the one that a column's name implies."""
+    names = [getattr(data, role) for role in data.precision_roles]
+    return margin_level(view, names, data.stated_margin_level)
 
 
-def _variance(specification: Specification, view: View, role: str, given: Floats, direct: Floats) -> Floats:
-    """ψ̂ from the column `given`, which holds it, a standard error, a CV or a margin of error."""
+def _variance(
+    specification: Specification, view: View, role: str, columns: dict[str, Floats], direct: Floats
+) -> Floats:
+    """ψ̂ from the column in `role`, which holds it, a standard error, a CV, a margin of error or the lower limit."""
     data = specification.data
     name = getattr(data, role)
-    huge = (given > 1e100) | (np.abs(direct) > 1e100)
+    given = columns[role]
+    huge = (np.abs(given) > 1e100) | (np.abs(direct) > 1e100) | (np.abs(columns["upper"]) > 1e100)
     view.refuse(name, huge, "is too large to use", "Check it, or rescale the data.")
     if role == "variance":
         return given
-    if role == "margin_of_error":
+    if role == "lower":
+        given = half_widths(data, view, direct, given, columns["upper"])
+    if role in ("margin_of_error", "lower"):
         return (given / ndtri((1 + level_of_margins(data, view)) / 2)) ** 2
     if role == "cv_percent" and not is_fraction(view, name):
         return (given / 100 * direct) ** 2

@@ -34,6 +34,9 @@ def _precision(prepared: Prepared) -> list[Message]:
     if role is None or table.records is not None or prepared.choice.needs.values == "count":
         return []
     name = getattr(data, role)
+    if role == "lower":
+        # Limits have shown what they are, and their units, by bracketing the estimates.
+        return []
     doubt = plausibility.precision_doubt(
         role, view.title(name), table.columns[role], table.direct, table.variance, table.sample_size
     )

@@ -11,8 +11,11 @@ import pyarrow.compute as pc
 from saecore import limits
 from saecore.errors import Faults, InputError
 from saecore.inputs import matching
+from saecore.inputs.dimensions import dimensions
 from saecore.inputs.keys import find_key, fitting_widths, key_codes, key_labels, key_widths, likeliest_keys
+from saecore.inputs.selection import as_typed, row_numbers, shown
 from saecore.inputs.view import Source, View
+from saecore.messages import Code, Message
 from saecore.numerics.arrays import Ints, Texts
 from saecore.tables.sizes import check_shape
 from saecore.tables.table import Codes, Column, Table
@@ -333,7 +336,7 @@ def _check_blank_areas(table: Table, codes: Codes, about: str, warnings: list[st
     cells = [column.cell(rows[0]) for column in table.columns.values()]
     filled = [cell for cell in cells if cell]
     fault = (
-        f"{about}: the area is blank in {named('data row', rows + 1)} (the first holds "
+        f"{about}: the area is blank in {named('data row', row_numbers(table, rows))} (the first holds "
         f"{listed(filled, 4) or 'nothing'})"
     )
     if len(rows) > max(len(table) // 5, 1) or len(rows) == len(table):
@@ -370,14 +373,23 @@ def _distinct_codes(
         counts = np.bincount(codes.index[rows])
         repeated = [code for code in codes.levels[counts > 1] if code not in drop]
         if repeated:
-            raise InputError(
-                f"{table.name}, column '{listed(key)}' has duplicates: more than one row for "
-                f"{named('area', repeated)}. "
-                "Keep one row an area, or choose the column that tells the areas apart."
-            )
+            raise InputError(_duplicates(table, key, repeated))
         _, first_rows = np.unique(codes.index[rows], return_index=True)
         rows = rows[np.sort(first_rows)]
     return codes.levels[codes.index[rows]], rows
+
+
+def _duplicates(table: Table, key: Sequence[str], repeated: list[str]) -> Message:
+    fault = f"{table.name}, column '{listed(key)}' has duplicates: more than one row for {named('area', repeated)}."
+    advice = "Keep one row an area, or choose the column that tells the areas apart."
+    if found := dimensions(table, key):
+        columns = listed([f"'{each.column}' ({listed([*map(shown, each.values)], 8, 'or')})" for each in found], 9)
+        words = " ".join(as_typed(each.column, each.values[0]) for each in found)
+        advice = (
+            f"An area's rows differ in {columns}. Choose which rows to keep, in the file's 'where' "
+            f"(on the command line, for example, {words})."
+        )
+    return Message(f"{fault} {advice}", Code.REPEATED_AREAS, subjects=(table.name, *key))
 
 
 def place_units(table: Table, key: Sequence[str], areas: Areas, drop: Sequence[str]) -> tuple[Ints, matching.Match]:

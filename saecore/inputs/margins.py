@@ -1,20 +1,23 @@
-"""The confidence level of a column of margins of error, where its name gives it away."""
+"""The confidence level of a column of margins of error or of confidence limits, where its name gives it away."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from saecore.inputs.view import View
 from saecore.tables.cleaning import census_bureau
 from saecore.tables.table import Table
-from saecore.text import percent
 
 USUAL_LEVEL = 0.95
 
-_LEVEL = r"(?P<level>68|80|85|90|95|98|99)"
-_MARGIN = r"(?:moe|me|ci|cl|ic|margin(?: of error)?|marge(?: d.erreur)?|margen(?: de error)?|conf[a-z]*(?: level)?)"
+_LEVEL = r"(?P<level>(?:68|80|85|90|95|98|99)(?:[.,]\d)?)"
+_MARGIN = (
+    r"(?:moe|me|[lu]?c[il]|ic|ki|margin(?: of error)?|marge(?: d.erreur)?|margen(?: de error)?|"
+    r"conf[a-z]*(?: level| interval| limit)?|low(?:er)?|upp?(?:er)?|high|limit|bound|[lu][lb]|inf[a-zé]*|sup[a-zé]*)"
+)
 _NAMED_LEVELS = (
     rf"(?<![a-z]){_MARGIN}[ (]*(?:at |à |a |al )?(?:0?[.,])?{_LEVEL}(?![\d.,])(?! ?(?:\+|-|to\b|plus\b|and\b|years))",
-    rf"(?<![\d.,a-z]){_LEVEL} ?(?:%|pct|percent) ?{_MARGIN}(?![a-z])",
+    rf"(?<![\d.,a-z]){_LEVEL} ?(?:%|pct|percent)[ ,-]*{_MARGIN}(?![a-z])",
     rf"^{_LEVEL} ?{_MARGIN}$",
     rf"\({_LEVEL} ?%\)$",
 )
@@ -33,7 +36,7 @@ def _level_in(text: str) -> float | None:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", text).casefold()
     for pattern in _NAMED_LEVELS:
         if found := re.search(pattern, spaced):
-            return int(found["level"]) / 100
+            return round(float(found["level"].replace(",", ".")) / 100, 3)
     return None
 
 
@@ -47,22 +50,28 @@ def stated_level(table: Table, title: str) -> StatedLevel | None:
     return None
 
 
-def margin_level(view: View, name: str, given: float | None) -> float:
-    """The level at which to read the margins `name`. The view's warnings say when its name set it, or belies it."""
-    source, title = view.holders(name)[0]
-    stated = stated_level(source.table, title)
-    if stated is None:
+def margin_level(view: View, names: Sequence[str], given: float | None) -> float:
+    """The level at which to read a column of margins, or two of limits.
+
+    The view's warnings say when a name set the level, or belies it.
+    """
+    what = "margins of error" if len(names) == 1 else "confidence limits"
+    for name in names:
+        source, title = view.holders(name)[0]
+        if stated := stated_level(source.table, title):
+            break
+    else:
         return given or USUAL_LEVEL
-    level = percent(stated.level, 0)
+    level = f"{100 * stated.level:g}%"
     if given is None:
         view.warn(
-            f"{view.about(name)}: the margins of error were taken at the {level} level, since {stated.reason}. "
+            f"{view.about(name)}: the {what} were taken at the {level} level, since {stated.reason}. "
             "Set 'margin_level' if they are at another."
         )
         return stated.level
     if given != stated.level:
         view.warn(
-            f"{view.about(name)}: the margins of error were taken at {100 * given:g}%, as 'margin_level' says, but "
+            f"{view.about(name)}: the {what} were taken at {100 * given:g}%, as 'margin_level' says, but "
             f"they seem to be at {level}, since {stated.reason}. Check the level."
         )
     return given

@@ -7,7 +7,7 @@ from saecore.errors import Faults
 from saecore.messages import Message
 from saecore.models.kinds import AnyKind, Given, Needs
 from saecore.models.registry import KINDS, kind_named
-from saecore.settings import PRECISION_ROLES, Analysis, Data, Model, Smoothing
+from saecore.settings import LIMIT_ROLES, Analysis, Data, Model, Smoothing
 from saecore.settings.model_section import given_options
 from saecore.settings.sections import Section
 from saecore.text import listed, quoted, suggestion
@@ -63,6 +63,16 @@ def _own_options(kind: AnyKind, model: Model, faults: Faults, messages: list[Mes
     return own
 
 
+def _check_precision(data: Data, faults: Faults) -> None:
+    roles = data.precision_roles
+    if len(roles) > 1 and tuple(roles) != LIMIT_ROLES:
+        limits = " The two limits count as one." if data.lower and data.upper else ""
+        faults.add(f"[data] gives the precision as {quoted(roles)}. Keep only one.{limits}")
+    elif bool(data.lower) != bool(data.upper):
+        given, lacking = LIMIT_ROLES if data.lower else reversed(LIMIT_ROLES)
+        faults.add(f"[data] gives the '{given}' confidence limit alone. Choose the column for '{lacking}' too.")
+
+
 def choose(specification: Specification) -> Choice:
     data = specification.data
     kind = kind_named(specification.model.kind)
@@ -73,9 +83,7 @@ def choose(specification: Specification) -> Choice:
         if getattr(data, role) and f"data.{role}" not in kind.uses:
             sentence = f"The {kind.title} model has no {role.replace('_', ' ')}, so that column was not used."
             messages.append(Message(sentence, fix={f"data.{role}": None}))
-    precisions = [role for role in PRECISION_ROLES if getattr(data, role)]
-    if len(precisions) > 1:
-        faults.add(f"[data] gives the precision as {quoted(precisions)}. Keep only one.")
+    _check_precision(data, faults)
     faults.stop_if_any()
 
     options = kind.options(seed=specification.seed, **own)

@@ -9,6 +9,8 @@ TITLES = {
     "cv": "CV, as a fraction",
     "cv_percent": "CV, in percent",
     "margin_of_error": "Margin of error",
+    "lower": "Lower confidence limit",
+    "upper": "Upper confidence limit",
     "sample_size": "Sample size",
     "effective_sample_size": "Effective sample size",
     "population": "Population",

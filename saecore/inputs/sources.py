@@ -12,6 +12,7 @@ from saecore.errors import Faults, InputError
 from saecore.inputs import joining
 from saecore.inputs.keys import key_labels
 from saecore.inputs.matching import Match
+from saecore.inputs.selection import row_numbers, selected
 from saecore.inputs.view import Source, View
 from saecore.memo import Memo
 from saecore.numerics.arrays import Ints, Texts
@@ -21,6 +22,7 @@ from saecore.tables.files import Files, base_name
 from saecore.tables.reading import read_table
 from saecore.tables.sizes import check_shape
 from saecore.tables.table import Column, Detected, Table
+from saecore.text import listed
 
 
 @dataclass(frozen=True)
@@ -56,27 +58,52 @@ class Library:
         return file, hash(self.files.read(file.file))
 
     def table(self, file: File, most_rows: int = limits.UNITS) -> Table:
+        """The rows of a file that its `where` keeps."""
+        if not file.where:
+            return self.whole_table(file, most_rows)
+        whole = self.whole_table(file)
+        table = self.memo.get("selected", (whole, *file.where.items()), lambda: selected(whole, file.where), keep=8)
+        check_shape(table.name, rows=len(table), most_rows=most_rows)
+        return table
+
+    def whole_table(self, file: File, most_rows: int = limits.UNITS) -> Table:
+        """Every row of a file, whatever its `where` says."""
+        file = file.model_copy(update={"area": (), "where": {}})
+
         def read() -> Table:
             return read_table(base_name(file.file), self.files.read(file.file), file, most_rows)
 
         # A large file refused as areas may yet be read as units.
         limit = most_rows if len(self.files.read(file.file)) > limits.AREAS else None
-        table = self.memo.get("table", (self.identity(file.model_copy(update={"area": ()})), limit), read, keep=8)
+        table = self.memo.get("table", (self.identity(file), limit), read, keep=8)
         check_shape(table.name, rows=len(table), most_rows=most_rows)
         return table
 
     def _declared(self, frame: Table, file: File) -> Table:
-        """A frame has the missing codes of the file that it stands in for."""
-        if not file.missing:
+        """A frame has the missing codes and the `where` of the file that it stands in for."""
+        if not file.missing and not file.where:
             return frame
-        return self.memo.get("declared", (frame, file), lambda: missing_codes.declared(frame, file), keep=8)
+
+        def declare() -> Table:
+            return missing_codes.declared(selected(frame, file.where), file)
+
+        return self.memo.get("declared", (frame, file), declare, keep=8)
 
     def tables(self, role: str, files: Sequence[File], most_rows: int, faults: Faults) -> list[joining.Keyed]:
         if role in self.frames:
             frames = self.frames[role]
-            if len(files) != len(frames):
-                return [(frame, ()) for frame in frames]
-            return [(self._declared(frame, file), file.area) for frame, file in zip(frames, files, strict=True)]
+            if len(files) == len(frames):
+                keyed = [(self._declared(frame, file), file.area) for frame, file in zip(frames, files, strict=True)]
+            elif any(file.where for file in files):
+                raise InputError(
+                    f"The analysis keeps only some rows of its {role} files ('where'), so it needs a DataFrame for "
+                    f"each, in their order: {listed([file.file for file in files], 20)}."
+                )
+            else:
+                keyed = [(frame, ()) for frame in frames]
+            for table, _ in keyed:
+                check_shape(table.name, rows=len(table), most_rows=most_rows)
+            return [*keyed]
         tables: list[joining.Keyed] = []
         for file in files:
             with faults.collect():
@@ -85,10 +112,10 @@ class Library:
 
 
 def frame_tables(role: str, frames: pd.DataFrame | Sequence[pd.DataFrame], most_rows: int) -> list[Table]:
-    listed = list(frames) if isinstance(frames, list | tuple) else [frames]
+    given = list(frames) if isinstance(frames, list | tuple) else [frames]
     tables = []
-    for number, frame in enumerate(listed, 1):
-        name = f"the {role} DataFrame {number}" if len(listed) > 1 else f"the {role} DataFrame"
+    for number, frame in enumerate(given, 1):
+        name = f"the {role} DataFrame {number}" if len(given) > 1 else f"the {role} DataFrame"
         check_shape(name, rows=len(frame) if isinstance(frame, pd.DataFrame) else 0, most_rows=most_rows)
         tables.append(Table.of_frame(name, frame))
         if not len(tables[-1]):
@@ -211,7 +238,7 @@ def _join_with_units(
         rows = records if sample is None else sample[records]
         if data.unit and (title := table.find(data.unit)):
             return list(table.columns[title].codes.take(rows).texts)
-        return [str(row + 1) for row in rows]
+        return [str(number) for number in row_numbers(table, rows)]
 
     return joined, Units(table, positions if sample is None else positions[sample], match, names, sample)
 

@@ -3,6 +3,7 @@
 from saecore.settings.analysis import FORMAT, Analysis, all_files, as_dict, changed, folder_of, setting, with_file_names
 from saecore.settings.model_section import Model
 from saecore.settings.sections import (
+    LIMIT_ROLES,
     PRECISION_ROLES,
     Benchmark,
     Data,
@@ -18,6 +19,7 @@ from saecore.settings.toml_text import parse_toml
 
 __all__ = [
     "FORMAT",
+    "LIMIT_ROLES",
     "PRECISION_ROLES",
     "Analysis",
     "Benchmark",

@@ -1,6 +1,7 @@
 """The sections of an analysis file, with their keys and defaults."""
 
 from collections.abc import Callable, Mapping
+from datetime import date
 from os import PathLike
 from typing import Annotated, Any, Literal
 
@@ -9,6 +10,9 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Fiel
 from saecore import limits
 
 PRECISION_ROLES = ("variance", "standard_error", "cv", "cv_percent", "margin_of_error")
+"""The roles in which one column gives the direct estimates' precision."""
+LIMIT_ROLES = ("lower", "upper")
+"""The confidence limits, which give it together."""
 
 
 def _as_list(value: Any) -> Any:
@@ -29,6 +33,11 @@ def _as_text(value: Any) -> Any:
 def _as_answer(value: Any) -> Any:
     """An answer may also be written as TOML's own true or false."""
     return str(value).upper() if isinstance(value, bool) else _as_text(value)
+
+
+def _as_cell(value: Any) -> Any:
+    """TOML reads 2022-01-01 as a date."""
+    return str(value) if isinstance(value, date) else _as_answer(value)
 
 
 def _one_or_list(value: Any) -> str:
@@ -78,9 +87,11 @@ class File(Section):
     decimal: Literal[".", ","] | None = None
     missing: MissingCodes = ()
     """The codes for a missing cell: a list for the whole file, or a table of lists by column."""
+    where: Annotated[dict[str, Annotated[str, BeforeValidator(_as_cell)]], BeforeValidator(_text_keys)] = {}
+    """The value that each of these columns has in the rows to keep."""
 
     def __hash__(self) -> int:
-        # A table of missing codes cannot be hashed.
+        # The tables in `missing` and `where` cannot be hashed.
         return hash((self.file, self.sheet))
 
 
@@ -100,6 +111,8 @@ class Data(Section):
     cv: str | None = None
     cv_percent: str | None = None
     margin_of_error: str | None = None
+    lower: str | None = None
+    upper: str | None = None
     margin_level: Share = 0.95
     sample_size: str | None = None
     effective_sample_size: str | None = None
@@ -143,6 +156,11 @@ class Data(Section):
         if self.stated_margin_level is not None:
             settings["margin_level"] = self.stated_margin_level
         return settings
+
+    @property
+    def precision_roles(self) -> list[str]:
+        """The roles of precision that have a column: one, or the two limits, if the settings are sound."""
+        return [role for role in (*PRECISION_ROLES, *LIMIT_ROLES) if getattr(self, role)]
 
     @property
     def files(self) -> list[File]:

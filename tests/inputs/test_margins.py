@@ -54,15 +54,15 @@ def test_a_name_gives_the_level(title, level):
 
 def test_a_level_taken_from_a_name_is_announced():
     view = with_margins("B19013_001M")
-    assert margin_level(view, "B19013_001M", None) == 0.9
+    assert margin_level(view, ["B19013_001M"], None) == 0.9
     assert "90% level, since the column is named as the US Census Bureau" in view.warnings[0]
 
 
 def test_a_given_level_wins_over_the_name_with_a_warning():
     view = with_margins("moe90")
-    assert margin_level(view, "moe90", 0.9) == 0.9
+    assert margin_level(view, ["moe90"], 0.9) == 0.9
     assert not view.warnings
-    assert margin_level(view, "moe90", 0.95) == 0.95
+    assert margin_level(view, ["moe90"], 0.95) == 0.95
     assert "seem to be at 90%" in view.warnings[0]
 
 

@@ -1,16 +1,16 @@
 """The methods paragraph of a report, written from the actual settings, and the sources that it cites."""
 
 from saecore.benchmarking.methods import ALLOCATION_TITLES, METHODS
-from saecore.inputs.area_table import level_of_margins
+from saecore.inputs.area_table import level_of_margins, precision_role
 from saecore.inputs.prepared import Prepared
 from saecore.inputs.role_titles import TITLES
 from saecore.inputs.sample_design import design_in_words
 from saecore.inputs.variances import fills_gaps
 from saecore.pipeline.figures import Benchmarks
 from saecore.pipeline.fitting import Fitted
-from saecore.settings import PRECISION_ROLES, Smoothing, Uncertainty
+from saecore.settings import Smoothing, Uncertainty
 from saecore.settings.model_section import given_options
-from saecore.text import counted, listed, percent
+from saecore.text import counted, listed
 
 REFERENCES = {
     "Battese, Harter and Fuller": (
@@ -45,12 +45,14 @@ def _direct_estimates(prepared: Prepared) -> str:
     quantity = prepared.table.quantity
     if prepared.table.records is not None:
         return design_in_words(data, quantity)
-    role = next((role for role in PRECISION_ROLES if getattr(data, role)), None)
+    role = precision_role(data)
     if role is None or prepared.choice.needs.values == "count":
         return f"The quantity estimated is {quantity}."
-    given = TITLES[role].lower().replace("cv", "CV")
-    if role == "margin_of_error":
-        given += f" at the {percent(level_of_margins(data, prepared.table.view), 0)} level"
+    given = "pair of confidence limits" if role == "lower" else TITLES[role].lower().replace("cv", "CV")
+    if role in ("margin_of_error", "lower"):
+        given += f" at the {100 * level_of_margins(data, prepared.table.view):g}% level"
+    if role == "lower":
+        given += ", half of whose distance apart was taken as the margin of error"
     return f"The direct estimates of {quantity} came with their precision as a {given}."
 
 

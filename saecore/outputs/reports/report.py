@@ -10,6 +10,7 @@ import pandas as pd
 from saecore.advice.verdict import Verdict, verdict_of
 from saecore.diagnostics.checks import CHANCE
 from saecore.inputs.prepared import Prepared
+from saecore.inputs.selection import rows_in_words
 from saecore.messages import sentences
 from saecore.outputs import notices, verdict_text
 from saecore.outputs.charts.description import Chart
@@ -127,7 +128,7 @@ def _verdict_section(exhibits: _Exhibits, verdict: Verdict) -> Iterator[Block]:
 
 
 def _data_section(exhibits: _Exhibits, prepared: Prepared) -> Iterator[Block]:
-    files = listed([f"{table.name} ({counted(len(table), 'row')})" for table in prepared.sources.tables], 20)
+    files = listed([rows_in_words(table) for table in prepared.sources.tables], 20)
     text = f"The data came from {files}, and cover {counted(len(prepared.status), 'area')}."
     if dropped := prepared.specification.data.drop:
         text += f" Rows dropped as not being areas: {listed(dropped, 50)}."
