@@ -140,6 +140,8 @@ def assemble(
     """`flags` are the letters that may follow a number, besides those that the footnotes explain."""
     names = padded(header.names, len(body))
     labels = padded(header.labels, len(body))
+    headings = padded(header.headings, len(body))
+    groups = padded(header.groups, len(body))
     filled = [_filled(column) for column in body]
     rows = np.flatnonzero(np.logical_or.reduce(filled))
     footnotes = _footnotes(body, rows, sum(map(bool, names)))
@@ -155,7 +157,8 @@ def assemble(
         column = body[position]
         if len(rows) < len(column):
             column = column.take(rows)
-        columns.append(replace(column, label=labels[position]))
+        heading = "" if headings[position] == names[position] else headings[position]
+        columns.append(replace(column, label=labels[position], heading=heading, group=groups[position]))
     table = Table.of(
         name,
         [names[position] for position in kept],

@@ -39,6 +39,9 @@ class Header:
     names: list[str]
     labels: list[str]
     titles: list[str]
+    headings: list[str]
+    """Each column's own heading, which `names` may have added to."""
+    groups: list[str]
 
 
 def _width(row: Row) -> int:
@@ -206,6 +209,7 @@ def read_header(rows: Sequence[Row], position: int) -> Header:
     """The names at `position`, completed by a row of groups above them or of units or descriptions below."""
     names = list(rows[position])
     labels: list[str] = []
+    stack = [names]
     top = position
     end = position + 1
     data = [row for row in rows[end + 1 : end + 20] if _holds_data(row)]
@@ -217,9 +221,11 @@ def read_header(rows: Sequence[Row], position: int) -> Header:
     if _describes(above, names):
         labels = list(above)
         top -= 1
-    elif has_groups and _is_lacking(names, used) and not _is_title(above):
-        names = _stacked(above, names)
-        top -= 1
+    elif has_groups and not _is_title(above):
+        stack.insert(0, list(above))
+        if _is_lacking(names, used):
+            names = _stacked(above, names)
+            top -= 1
 
     while end < min(len(rows), position + 5) and _is_heading(rows[end], rows[end + 1 :]):
         below = ["" if cell in _DASHES else cell for cell in padded(rows[end], len(names))]
@@ -227,11 +233,27 @@ def read_header(rows: Sequence[Row], position: int) -> Header:
         with_corner = ["row" if column == first_used and not name else name for column, name in enumerate(names)]
         if _is_lacking(with_corner, used) and not _all_units(below):
             names = _stacked(names, below)
+            stack.append(below)
         else:
             labels = _labels_with(below, names, labels, used)
         end += 1
     titles = [" ".join(_filled(row)) for row in rows[:top] if any(row)]
-    return Header(position, end, names, labels, titles)
+    return Header(position, end, names, labels, titles, *_headings_and_groups(stack, len(names)))
+
+
+def _headings_and_groups(stack: Sequence[Row], width: int) -> tuple[list[str], list[str]]:
+    """Each column's lowest heading, and those above it. A heading spans the blanks after it, within its own group."""
+    spanning = [""] * len(stack)
+    headings = []
+    groups = []
+    for cells in zip(*(padded(row, width) for row in stack), strict=True):
+        filled = [level for level, cell in enumerate(cells) if cell]
+        if filled:
+            spanning[filled[0] :] = cells[filled[0] :]
+        lowest = max(filled, default=0)
+        headings.append(cells[lowest])
+        groups.append(" ".join(_filled(spanning[:lowest])))
+    return headings, groups
 
 
 def _is_lacking(names: Row, used: set[int]) -> bool:
