@@ -10,7 +10,7 @@ import tempfile
 import warnings
 from pathlib import Path
 
-NAMES = ("delimited", "headers", "numbers", "terms", "settings", "boundaries")
+NAMES = ("delimited", "headers", "numbers", "terms", "settings", "boundaries", "geopackage")
 
 
 def main() -> None:

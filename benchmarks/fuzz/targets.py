@@ -6,12 +6,14 @@ Files are read below `damage_explained`, which would pass off a fault of ours as
 import contextlib
 import io
 import json
+import sqlite3
 import zipfile
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import shapefile
+import shapely
 
 from saecore.errors import InputError
 from saecore.inputs.terms import Terms
@@ -103,14 +105,28 @@ def read_settings(data: bytes) -> None:
 
 
 def read_shapes(data: bytes) -> None:
-    """GeoJSON, or else the .shp part of a zipped shapefile. Here 'damaged' is a fair answer to any bad structure."""
+    """GeoJSON, TopoJSON, or else the .shp part of a zipped shapefile. 'Damaged' is a fair answer to bad structure."""
     if not data.startswith(b"{"):
         buffer = io.BytesIO()
         with zipfile.ZipFile(buffer, "w") as archive:
             archive.writestr("a.shp", data)
             archive.writestr("a.dbf", _SHAPEFILE["dbf"])
         data = buffer.getvalue()
-    boundaries = read_boundaries("a", data)
+    _use_boundaries(data)
+
+
+def read_geopackage(data: bytes) -> None:
+    """The bytes are a feature's shape. Then the last ten say where to damage the database, and with what."""
+    content = _geopackage(data)
+    with contextlib.suppress(InputError):
+        _use_boundaries(content)
+    start = int.from_bytes(data[-2:]) % len(content)
+    patch = data[-10:-2]
+    _use_boundaries(content[:start] + patch + content[start + len(patch) :])
+
+
+def _use_boundaries(content: bytes) -> None:
+    boundaries = read_boundaries("a", content)
     assert len(boundaries.rings) == len(boundaries.properties)
     neighbours(simplified(boundaries.rings))
     _use_columns(boundaries.properties)
@@ -138,6 +154,34 @@ def _geojson(*geometries: dict) -> bytes:
     return json.dumps({"type": "FeatureCollection", "features": features}, separators=(",", ":")).encode()
 
 
+def _topojson(**members: dict) -> bytes:
+    geometries = [
+        {"type": "Polygon", "arcs": [[0, 1]], "id": "A"},
+        {"type": "MultiPolygon", "arcs": [[[-1, 2]]], "properties": {"code": "B"}},
+    ]
+    arcs = [[[0, 0], [0, 2]], [[0, 2], [2, 0], [-2, -2]], [[0, 0], [-2, 0], [2, 2]]]
+    objects = {"a": {"type": "GeometryCollection", "geometries": geometries}, "b": {"type": "Point"}}
+    return json.dumps({"type": "Topology", "objects": objects, "arcs": arcs, **members}, separators=(",", ":")).encode()
+
+
+def _geopackage(shape: bytes) -> bytes:
+    with contextlib.closing(sqlite3.connect(":memory:")) as database:
+        database.executescript(
+            "PRAGMA page_size = 512; CREATE TABLE a (fid INTEGER PRIMARY KEY, geom BLOB, code TEXT);"
+            "CREATE TABLE gpkg_geometry_columns (table_name, column_name, geometry_type_name);"
+            "INSERT INTO gpkg_geometry_columns VALUES ('a', 'geom', 'GEOMETRY');"
+        )
+        database.executemany("INSERT INTO a (geom, code) VALUES (?, 'A')", [[shape], [_GEOPACKAGE_SHAPES[0]]])
+        return database.serialize()
+
+
+_GEOPACKAGE_SHAPES = [
+    b"GP\0\1\0\0\0\0" + shapely.to_wkb(shapely.from_wkt(text), flavor="iso")
+    for text in (
+        "POLYGON ((0 0, 9 0, 9 9, 0 0), (5 1, 6 1, 6 2, 5 1))",
+        "GEOMETRYCOLLECTION Z (POINT Z (1 1 1), MULTIPOLYGON Z (((0 0 1, 1 0 1, 1 1 1, 0 0 1))))",
+    )
+]
 _SHAPEFILE = _shapefile()
 _POLYGON = {"type": "Polygon", "coordinates": [_square(0, 9), _square(1, 2)]}
 _GRIDS = [
@@ -182,6 +226,9 @@ TARGETS = {
             _geojson(_POLYGON, {"type": "MultiPolygon", "coordinates": [[_square(9, 1)]]}),
             _geojson({"type": "GeometryCollection", "geometries": [_POLYGON]}, {}),
             _SHAPEFILE["shp"],
+            _topojson(),
+            _topojson(transform={"scale": [0.5, 1e-3], "translate": [170, 80]}),
         ],
     ),
+    "geopackage": Target(read_geopackage, _GEOPACKAGE_SHAPES),
 }

@@ -91,7 +91,7 @@ def _best_candidate(name: str, file: File, table: Table, sources: Sources) -> _C
 
 def match_shapes(file: File, library: Library, sources: Sources) -> Shapes:
     name = base_name(file.file)
-    boundaries = read_boundaries(name, library.files.read(file.file), file.encoding)
+    boundaries = read_boundaries(name, library.files.read(file.file), file.encoding, file.sheet)
     table = boundaries.properties
     best = _best_candidate(name, file, table, sources)
     rings: list[list[Floats]] = [[] for _ in sources.areas.codes]

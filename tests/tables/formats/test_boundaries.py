@@ -15,7 +15,8 @@ from saecore.inputs.sources import Library, frame_tables, load_sources
 from saecore.memo import Memo
 from saecore.settings import Data, File
 from saecore.tables.files import Uploads
-from saecore.tables.formats.boundaries import neighbours, read_boundaries, signed_area, simplified
+from saecore.tables.formats.boundaries import neighbours, read_boundaries, simplified
+from saecore.tables.formats.boundaries.features import signed_area
 from tests.tables.formats.test_formats import mutated, mutated_within
 from tests.tables.support import texts, zipped
 
