@@ -21,8 +21,8 @@ def draw_page() -> None:
     # Imported only now, so that the server can start answering while the estimation core loads.
     from dashboard import browser, garbage
     from dashboard.state.session import PAGES, workspace
-    from dashboard.widgets import banner, later, sidebar
-    from dashboard.widgets.messages import guarded, show_notices, show_progress
+    from dashboard.widgets import banner, later, questions, sidebar
+    from dashboard.widgets.messages import guarded, heading, show_notices, show_progress
 
     icon = str(HERE / "icon.svg")
     st.set_page_config(page_title="saecore", page_icon=icon, layout="wide", initial_sidebar_state=260)
@@ -34,12 +34,19 @@ def draw_page() -> None:
     later.begin()
     with st.container():
         show_progress(space)
-        banner.show_banner(space)
+        if space.work.questions:
+            questions.show_question(space)
+        else:
+            banner.show_banner(space)
         notices = st.container()
     # After the banner, so that an old verdict is gone before the new settings show.
     sidebar.show_summary(space)
     with guarded(space, page.title):
-        page.run()
+        if space.work.questions and page.title != "Data":
+            heading(page.title, "This page waits for your answer to the question above.")
+            st.page_link("views/data.py", label="See the files on the Data page", icon=":material/arrow_forward:")
+        else:
+            page.run()
     with notices:
         show_notices(space)
     sidebar.show_selection(space)

@@ -1,6 +1,6 @@
 """`Workspace`: one browser's work, with its history, its selection and what it has been told."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 from saecore.advice import opening
 from saecore.advice.columns import Columns, columns_of
 from saecore.advice.comparison import model_label
+from saecore.advice.guessing.questions import Choice, Question
 from saecore.advice.opening import Work
 from saecore.advice.remedies import Remedy
 from saecore.benchmarking.methods import METHODS
@@ -169,6 +170,19 @@ class Workspace:
             return
         settled = {path.removeprefix("data.") for path in changes}
         self.put(replace(opening.edited(self.work, analysis), unsure=self.work.unsure - settled))
+
+    def answer(self, question: Question, choice: Choice) -> None:
+        self._put_guess(lambda: opening.answered(self.work, question, choice, self.memo))
+
+    def ask_again(self, key: str) -> None:
+        others = {other: value for other, value in self.work.answers.items() if other != key}
+        self._put_guess(lambda: opening.with_answers(self.work, others, self.memo))
+
+    def _put_guess(self, guess: Callable[[], Work]) -> None:
+        try:
+            self.put(guess())
+        except InputError as error:
+            self.faults = list(error.args)
 
     def catch_up(self) -> bool:
         """Makes the recommendation that an upload awaits, as no step to undo. True if the settings then differ."""

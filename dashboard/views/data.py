@@ -9,6 +9,7 @@ from dashboard.widgets import controls
 from dashboard.widgets.figures import show_charts
 from dashboard.widgets.file_cards import show_file
 from dashboard.widgets.messages import answer, guarded, heading, md, offer, show_table, show_warnings
+from dashboard.widgets.questions import show_assumed
 from dashboard.widgets.role_pickers import show_roles
 from saecore import demos
 from saecore.advice import remedies
@@ -24,12 +25,13 @@ def uploads(space: Workspace) -> None:
     demo = space.work.demo
     left, right = st.columns([3, 2], gap="medium")
     left.file_uploader(
-        "Upload your data: CSV, Excel, SAS, Stata, SPSS, R or Parquet",
+        "Upload your data: CSV, Excel, SAS, Stata, SPSS, R, Parquet or JSON",
         accept_multiple_files=True,
         key=key,
         on_change=lambda: space.receive({file.name: file.getvalue() for file in st.session_state[key]}),
-        help="Choose one file or several: direct estimates, covariates, sample records, boundaries, or a saved project "
-        "or analysis file. Add more at any time. A newer version of a file keeps your settings.",
+        help="Choose one file or several: direct estimates, covariates, sample records, a saved reply of the Census "
+        "API, boundaries (GeoJSON, TopoJSON, GeoPackage or a zipped shapefile), or a saved project or "
+        "analysis file. Add more at any time. A newer version of a file keeps your settings.",
     )
     with right:
         titles = {name: demos.describe(name).title for name in demos.NAMES}
@@ -92,23 +94,43 @@ def verdict(space: Workspace) -> None:
         st.page_link("views/model.py", label="Next, choose the model's covariates", icon=":material/arrow_forward:")
 
 
+def files(space: Workspace, has_fault: bool) -> None:
+    st.header("Files", anchor="files")
+    for file in space.analysis.data.files:
+        show_file(space, file, has_fault)
+
+
+def while_asking(space: Workspace) -> None:
+    """The analysis is provisional, so nothing is fitted and no fault is shown."""
+    files(space, has_fault=False)
+    if st.toggle("Choose the columns myself", key="own columns"):
+        show_roles(space)
+
+
+def once_settled(space: Workspace) -> None:
+    show_assumed(space)
+    with guarded(space, "Data:verdict"):
+        verdict(space)
+    is_fitted = space.pipeline.fitted_if_ready is not None
+    # A demo has no guesses to check, so its charts can come first.
+    if is_fitted and space.work.demo:
+        with guarded(space, "Data:charts"):
+            show_charts(space, "estimates", "precision")
+    st.header("Columns", anchor="columns")
+    show_roles(space)
+    files(space, has_fault=not is_fitted)
+    if is_fitted:
+        matches(space.pipeline.sources)
+        st.header("Areas", anchor=False)
+        show_table(readable.statuses(space.pipeline.prepared))
+        if not space.work.demo:
+            show_charts(space, "estimates", "precision")
+
+
 space = workspace()
 heading("Data", "Was my file read correctly, and which areas are usable?")
 uploads(space)
-with guarded(space, "Data:verdict"):
-    verdict(space)
-is_fitted = space.pipeline.fitted_if_ready is not None
-if is_fitted and space.work.demo:
-    with guarded(space, "Data:charts"):
-        show_charts(space, "estimates", "precision")
-st.header("Columns", anchor=False)
-show_roles(space)
-st.header("Files", anchor=False)
-for file in space.analysis.data.files:
-    show_file(space, file, not is_fitted)
-if is_fitted:
-    matches(space.pipeline.sources)
-    st.header("Areas", anchor=False)
-    show_table(readable.statuses(space.pipeline.prepared))
-    if not space.work.demo:
-        show_charts(space, "estimates", "precision")
+if space.work.questions:
+    while_asking(space)
+else:
+    once_settled(space)

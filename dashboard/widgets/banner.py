@@ -10,6 +10,7 @@ from dashboard.state.workspace import Workspace
 from dashboard.widgets.later import later
 from dashboard.widgets.messages import md
 from dashboard.widgets.recommended import rehearsed_figures, show_advice, show_advice_taken
+from dashboard.widgets.wording import in_page_words
 from saecore.advice.verdict import Reason, Verdict, verdict_of
 from saecore.errors import InputError
 from saecore.rehearsal.grades import Grade
@@ -67,7 +68,7 @@ def _verdict(space: Workspace) -> None:
     try:
         verdict = verdict_of(space.fitted())
     except InputError as error:
-        st.caption(md(f"There is no verdict until this is put right. {error.args[0]}"))
+        st.caption(md(f"There is no verdict until this is put right. {in_page_words(error.args[0])}"))
         return
     st.html(_strip(verdict))
     with st.container(horizontal=True, vertical_alignment="center", key="verdict_actions"):

@@ -1,5 +1,6 @@
 """How each file was read, with the means to override it."""
 
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -8,9 +9,12 @@ import streamlit as st
 from dashboard.state.workspace import Workspace
 from dashboard.widgets import controls
 from dashboard.widgets.messages import bullets, md
+from dashboard.widgets.row_pickers import show_row_pickers
+from dashboard.widgets.wording import FILE_AREA
 from saecore.advice import opening
 from saecore.advice.columns import answers_in
 from saecore.errors import InputError
+from saecore.inputs.selection import Selection
 from saecore.settings import File
 from saecore.tables.cleaning.code_pages import CODE_PAGES
 from saecore.tables.formats.separators import SEPARATORS
@@ -131,7 +135,7 @@ def _overrides(space: Workspace, file: File, table: Table | None) -> None:
             help="Blanks and marks such as .., x, F and N/A are always missing. Type any others, in any column.",
             width=190,
         )
-        if table and len(space.analysis.data.areas) + bool(space.analysis.data.units) > 1:
+        if table and (file.area or len(space.analysis.data.areas) + bool(space.analysis.data.units) > 1):
             options = {
                 "options": list(dict.fromkeys([*table.columns, *file.area])),
                 "placeholder": "Found by its codes",
@@ -139,7 +143,7 @@ def _overrides(space: Workspace, file: File, table: Table | None) -> None:
             }
             controls.bound(
                 st.multiselect,
-                "Area code in this file",
+                FILE_AREA,
                 f"area:{file.file}",
                 list(file.area),
                 partial(_override, space, file, "area"),
@@ -149,7 +153,10 @@ def _overrides(space: Workspace, file: File, table: Table | None) -> None:
 
 def _summary(table: Table) -> str:
     found = table.detected
-    parts = [f"{counted(len(table), 'row')}, {counted(len(table.columns), 'column')}", found.encoding or found.format]
+    rows = counted(len(table), "row")
+    if isinstance(table, Selection):
+        rows = f"{len(table):,} of {counted(len(table.whole), 'row')} kept"
+    parts = [f"{rows}, {counted(len(table.columns), 'column')}", found.encoding or found.format]
     if found.separator:
         parts.append(f"{SEPARATORS.get(found.separator, found.separator)}-separated")
     if len(found.sheets) > 1:
@@ -185,15 +192,18 @@ def show_file(space: Workspace, file: File, has_fault: bool) -> None:
         with st.expander(md(f"{file.file}: boundaries for maps")):
             _remove_button(space, file)
         return
-    try:
+    whole = table = None
+    with suppress(InputError):
+        # If no row has the values chosen, the whole table stays on show, so that others can be picked.
+        whole = table = space.pipeline.library.whole_table(file)
         table = space.pipeline.library.table(file)
-    except InputError:
-        table = None
     is_units = file == data.units
     about = _summary(table) if table else "not read"
     if is_units:
         about = f"sample records · {about}"
     with st.expander(md(f"{file.file}: {about}"), expanded=has_fault or not space.work.demo):
+        if whole:
+            show_row_pickers(space, file, whole, partial(_override, space, file, "where"))
         _overrides(space, file, table)
         _missing_by_column(space, file, table)
         if table:

@@ -12,6 +12,7 @@ import streamlit as st
 from streamlit.runtime.scriptrunner import get_script_run_ctx
 
 from dashboard.state.workspace import Workspace
+from dashboard.widgets.wording import in_page_words
 from saecore.advice.remedies import Remedy, declare_missing, divide_by_100
 from saecore.errors import InputError, messages_of
 from saecore.messages import Code, Message, sentences
@@ -28,7 +29,9 @@ def md(text: object) -> str:
 
 
 def bullets(lines: Sequence[str]) -> str:
-    return md(lines[0]) if len(lines) == 1 else "\n".join(f"- {md(line)}" for line in lines)
+    """Messages, in the page's own words."""
+    texts = [md(in_page_words(line)) for line in lines]
+    return texts[0] if len(texts) == 1 else "\n".join(f"- {text}" for text in texts)
 
 
 def heading(title: str, question: str) -> None:

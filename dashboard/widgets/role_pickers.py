@@ -8,11 +8,13 @@ import streamlit as st
 
 from dashboard.state.workspace import Workspace
 from dashboard.widgets import controls, survey_settings
+from dashboard.widgets.sidebar import MOST_LISTED
+from dashboard.widgets.wording import DROPPED, PERCENT
 from saecore.advice.columns import Columns
 from saecore.errors import InputError
 from saecore.inputs.area_table import level_of_margins
 from saecore.inputs.role_titles import TITLES
-from saecore.settings import PRECISION_ROLES
+from saecore.settings import LIMIT_ROLES, PRECISION_ROLES
 
 _HELP = {
     "area": "With none, the rows are numbered from 1.",
@@ -34,6 +36,8 @@ _HELP = {
     "size": "Weights the area means, as pupils do for schools. The area file needs its total under the same name.",
     "unit": "Identifies the units that you leave out. With none, their row numbers do.",
 }
+_LIMITS = "limits"
+_PRECISIONS = {role: TITLES[role] for role in PRECISION_ROLES} | {_LIMITS: "Pair of confidence limits"}
 _ANY_TYPE = ("area", "label", "cluster", "unit", "response")
 _SEVERAL_COLUMNS = ("stratum", "poststratum")
 _DESIGN = ("stratum_size", "cluster_size", "poststratum")
@@ -63,36 +67,47 @@ def _grid(space: Workspace, roles: list[tuple[str, Columns]]) -> None:
                 _pick(space, role, columns)
 
 
+def _with_its_precision(space: Workspace, areas: Columns, new: str | None) -> dict[str, Any]:
+    """Another estimate brings its own precision, where the names show which that is."""
+    data = space.analysis.data
+    twins = {role: areas.twin(data.direct or "", getattr(data, role), new or "") for role in data.precision_roles}
+    changes = {"data.direct": new}
+    if all(twins.values()):
+        changes |= {f"data.{role}": twin for role, twin in twins.items()}
+    return changes
+
+
 def _precision(space: Workspace, areas: Columns) -> None:
     data = space.analysis.data
-    role = next((role for role in PRECISION_ROLES if getattr(data, role)), space.choices.get("precision", "variance"))
+    kind = next(iter(data.precision_roles), space.choices.get("precision", "variance"))
+    if kind in LIMIT_ROLES:
+        kind = _LIMITS
 
     def change_kind(new: str) -> None:
         space.choices["precision"] = new
-        space.change({f"data.{other}": None for other in PRECISION_ROLES} | {f"data.{new}": getattr(data, role)})
+        changes = {f"data.{role}": None for role in (*PRECISION_ROLES, *LIMIT_ROLES)}
+        if _LIMITS not in (kind, new):
+            changes[f"data.{new}"] = getattr(data, kind)
+        space.change(changes)
 
-    def with_its_precision(new: str | None) -> dict[str, Any]:
-        twin = areas.twin(data.direct or "", getattr(data, role) or "", new or "")
-        changes = {"data.direct": new}
-        if twin:
-            changes[f"data.{role}"] = twin
-        return changes
-
-    places: Any = st.columns(3, vertical_alignment="bottom")
-    with places[0]:
-        _pick(space, "direct", areas, changes=with_its_precision)
-    with places[1]:
-        _pick(space, role, areas, "Its precision")
-    with places[2]:
-        controls.bound(
-            st.selectbox,
-            "The precision is a",
-            "precision",
-            role,
-            change_kind,
-            options=PRECISION_ROLES,
-            format_func=TITLES.get,
-        )
+    estimate, middle, last = st.columns(3, vertical_alignment="bottom")
+    with estimate:
+        _pick(space, "direct", areas, changes=partial(_with_its_precision, space, areas))
+    with last:
+        options = {"options": list(_PRECISIONS), "format_func": _PRECISIONS.get}
+        controls.bound(st.selectbox, "The precision is a", "precision", kind, change_kind, **options)
+    with middle:
+        if kind == _LIMITS:
+            _pick(space, "lower", areas)
+        else:
+            _pick(space, kind, areas, "Its precision")
+    if kind in (_LIMITS, "margin_of_error"):
+        _, middle, last = st.columns(3, vertical_alignment="bottom")
+        if kind == _LIMITS:
+            with middle:
+                _pick(space, "upper", areas)
+        with last:
+            _margin_level(space)
 
 
 def _margin_level(space: Workspace) -> None:
@@ -105,7 +120,7 @@ def _margin_level(space: Workspace) -> None:
         level = data.margin_level
     controls.bound(
         partial(st.number_input, value=None),
-        _flagged(space, "margin_level", "Confidence level of the margins, in percent"),
+        _flagged(space, "margin_level", "Confidence level, in percent"),
         "data.margin_level",
         level and round(100 * level, 10),
         lambda new: space.change({"data.margin_level": new and round(new / 100, 12)}),
@@ -114,7 +129,6 @@ def _margin_level(space: Workspace) -> None:
         step=1.0,
         format="%g",
         help="The American Community Survey, for one, publishes 90% margins.",
-        width=460,
     )
 
 
@@ -137,6 +151,13 @@ def _records(space: Workspace, areas: Columns, units: Columns) -> None:
         _grid(space, [(role, units) for role in _DESIGN])
 
 
+def _area_codes(space: Workspace) -> list[str]:
+    try:
+        return list(space.pipeline.sources.areas.codes[:MOST_LISTED])
+    except InputError:
+        return []
+
+
 def show_roles(space: Workspace) -> None:
     data = space.analysis.data
     areas = space.columns()
@@ -148,8 +169,6 @@ def show_roles(space: Workspace) -> None:
     else:
         _grid(space, [("area", areas), ("sample_size", areas), ("population", areas)])
         _precision(space, areas)
-        if data.margin_of_error:
-            _margin_level(space)
         further = [
             (role, areas) for role in ("label", "reference", "successes", "effective_sample_size", "census_count")
         ]
@@ -160,12 +179,9 @@ def show_roles(space: Workspace) -> None:
         _grid(space, further)
         left, right = st.columns(2)
         with left:
-            controls.several(
-                space, "Columns in percent, to divide by 100", "data.in_percent", areas.numeric + units.numeric
-            )
+            controls.several(space, PERCENT, "data.in_percent", areas.numeric + units.numeric)
         with right:
-            if data.drop:
-                controls.several(space, "Rows dropped as not being areas", "data.drop", data.drop)
+            controls.several(space, DROPPED, "data.drop", _area_codes(space))
     if space.work.unsure:
         st.button(
             "The guesses are right",

@@ -26,7 +26,7 @@ def show_summary(space: Workspace) -> None:
     analysis = space.analysis
     lines = {
         "Data": analysis.title or listed([file.file for file in analysis.data.files]) or "None yet",
-        "Model": model_label(analysis),
+        "Model": "Waiting for your answer" if space.work.questions else model_label(analysis),
     }
     text = "\n\n".join(f":gray[{name}]  \n{md(text)}" for name, text in lines.items())
     st.sidebar.markdown(f"### saecore\n\n{text}", anchors=False)
@@ -41,7 +41,7 @@ def show_summary(space: Workspace) -> None:
 
 def show_selection(space: Workspace) -> None:
     fitted = space.pipeline.fitted_if_ready
-    if fitted is None:
+    if fitted is None or space.work.questions:
         return
     with st.sidebar:
         _domain_picker(space, fitted.prepared)
