@@ -17,6 +17,7 @@ from saecore.errors import InputError
 from saecore.inputs.selection import Selection
 from saecore.settings import File
 from saecore.tables.cleaning.code_pages import CODE_PAGES
+from saecore.tables.formats.boundaries import layer_choices
 from saecore.tables.formats.separators import SEPARATORS
 from saecore.tables.missing_codes import EVERY_COLUMN, by_column, with_codes
 from saecore.tables.table import Detected, Table
@@ -186,11 +187,30 @@ def _preview(space: Workspace, file: File, table: Table) -> None:
     )
 
 
+def _boundaries(space: Workspace, file: File) -> None:
+    layers: list[str] = []
+    with suppress(InputError):
+        layers = list(space.memo.call(layer_choices, file.file, space.pipeline.library.files.read(file.file)))
+    with st.expander(md(f"{file.file}: boundaries for maps"), expanded=bool(layers)):
+        if layers:
+            controls.bound(
+                st.selectbox,
+                "Layer",
+                f"layer:{file.file}",
+                file.sheet if file.sheet in layers else None,
+                lambda layer: space.change({"data.boundaries": file.model_dump() | {"sheet": layer}}),
+                options=layers,
+                index=None,
+                placeholder="Choose the layer of your areas",
+                width=300,
+            )
+        _remove_button(space, file)
+
+
 def show_file(space: Workspace, file: File, has_fault: bool) -> None:
     data = space.analysis.data
     if file == data.boundaries:
-        with st.expander(md(f"{file.file}: boundaries for maps")):
-            _remove_button(space, file)
+        _boundaries(space, file)
         return
     whole = table = None
     with suppress(InputError):

@@ -16,13 +16,12 @@ _CONTROLS = TITLES | {
     "in_percent": PERCENT,
     "drop": DROPPED,
     "margin_level": "Confidence level",
-    "replicate_weights": "Replicate weights",
+    "replicate_weights": "Replicate weights' names start with",
     "replicate_method": "Replicate method",
-    "replicate_factor": "Replicate factor",
+    "replicate_factor": "Variance factor",
     "fay_coefficient": "Fay's coefficient",
     "interval_factor": "Interval factor",
     "exclude_units": "Units left out",
-    "sheet": "Sheet",
 }
 _KEY = f"'({'|'.join(_CONTROLS)})'"
 _BEFORE_A_KEY = "the column for|under|[Ss]et|remove|without|names as|takes no|given as both|exchange"
@@ -37,9 +36,11 @@ _PHRASES = {
     r"'where' names a column": "Rows are chosen by a column",
     r"'missing' gives codes": "Missing codes are given",
     r"(?<=et )this file's 'area'": f"“{FILE_AREA}” under Files",
+    r"Set this file's 'sheet'": "Under Files, set “Layer”",
+    r"(?<=set )its 'sheet'": "“Sheet” under Files",
     r"Give '(areas|units)' in \[data\] (the|their) file": r"Upload \2 file",
     r"\[data\] gives the '(lower|upper)'": r"The analysis gives the \1",
-    r"\[data\] gives the precision as .*?\. Keep only one\..*": "The precision is given twice. Choose it under Columns.",
+    r"\[data\] gives the precision as .*?\. Keep only one\..*": "The precision is given twice. Choose it again.",
     r"'(\w+)' in \[model\]": r"The model's option “\1”",
     r"set finite_population = false": "switch off the finite population correction on the Model page",
     r'Set intervals = "calibrated"': "Choose calibrated intervals",
