@@ -9,6 +9,7 @@ import numpy as np
 from saecore.errors import InputError
 from saecore.inputs import joining, matching
 from saecore.inputs.keys import counts_rows, fitting_widths
+from saecore.inputs.selection import Selection, selected
 from saecore.inputs.sources import Library, Sources
 from saecore.numerics.arrays import Floats, Ints, Texts
 from saecore.settings import File
@@ -92,11 +93,12 @@ def _best_candidate(name: str, file: File, table: Table, sources: Sources) -> _C
 def match_shapes(file: File, library: Library, sources: Sources) -> Shapes:
     name = base_name(file.file)
     boundaries = read_boundaries(name, library.files.read(file.file), file.encoding, file.sheet)
-    table = boundaries.properties
+    table = selected(boundaries.properties, file.where)
+    features = [boundaries.rings[row] for row in table.kept] if isinstance(table, Selection) else boundaries.rings
     best = _best_candidate(name, file, table, sources)
     rings: list[list[Floats]] = [[] for _ in sources.areas.codes]
     others: list[Floats] = []
-    for owner, feature in zip(best.owners, boundaries.rings, strict=True):
+    for owner, feature in zip(best.owners, features, strict=True):
         if owner >= 0:
             rings[owner] += feature
         else:

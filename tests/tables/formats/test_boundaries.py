@@ -84,6 +84,12 @@ def test_unmatched_shapes_and_areas():
     assert "no shape for 1 area" in shapes.warnings[0]
 
 
+def test_where_keeps_some_of_the_shapes():
+    properties = [{"code": code, "year": year} for year in (2010, 2020) for code in "BA"]
+    shapes = shapes_for(["A", "B"], properties, where={"year": 2020})
+    assert places(shapes) == [[3], [2]] and not shapes.others
+
+
 @pytest.mark.parametrize("counter", ["OBJECTID", "id", "FID"])
 def test_a_feature_number_is_not_the_key(counter):
     properties = [{counter: number, "district": code} for number, code in enumerate([3, 1, 2, 9], 1)]
