@@ -9,18 +9,23 @@ from dashboard.state.workspace import Workspace
 from dashboard.widgets import controls
 from dashboard.widgets.figures import download, show_extra
 from dashboard.widgets.messages import answer, bullets, guarded, heading, md, show_table
-from saecore.advice.columns import covariate_terms, search_terms
+from saecore.advice.columns import covariate_terms
 from saecore.advice.comparison import Comparison, compare, model_label
+from saecore.advice.covariates import passed_over, screened_columns, selection_changes
 from saecore.advice.remedies import Remedy
 from saecore.advice.search import CAUTION, CRITERIA, DIRECTIONS, Search, search_covariates
 from saecore.outputs.charts import comparisons
 from saecore.outputs.charts.parts import Subject
 from saecore.outputs.csv_files import to_csv
 from saecore.outputs.reports import readable
-from saecore.text import listed
+from saecore.text import counted, listed
 
 _HOW_RANKED = (
     "AIC, BIC and cAIC come from a refit by maximum likelihood, and lower is better. Differences under 2 mean little."
+)
+_WHY_PASSED_OVER = (
+    "A covariate must be known for every area, and must not share the direct estimates' sampling error. "
+    "If you know better, choose the column by hand on the Model page."
 )
 
 
@@ -87,7 +92,8 @@ def candidates(space: Workspace) -> None:
 
 def search(space: Workspace) -> None:
     pipeline = space.fitted()
-    offered = search_terms(space.analysis, pipeline.library, pipeline.sources)
+    screened = screened_columns(pipeline)
+    offered = list(screened.terms.values())
     every = list(
         dict.fromkeys([*offered, *covariate_terms(space.analysis, pipeline.library), *space.analysis.model.covariates])
     )
@@ -100,8 +106,12 @@ def search(space: Workspace) -> None:
         [],
         options=every,
         placeholder=placeholder,
-        help="Leave out any column that comes from the same survey as the direct estimates.",
+        help="Left blank, it is every column that was not passed over.",
     )
+    if screened.refused:
+        with st.expander(f"{counted(len(screened.refused), 'column')} passed over, and why", expanded=not offered):
+            st.markdown(bullets(passed_over(screened.refused, 30)))
+            st.caption(_WHY_PASSED_OVER)
     with st.container(horizontal=True, vertical_alignment="bottom"):
         direction = controls.remembered(
             space,
@@ -142,7 +152,8 @@ def search_result(space: Workspace, result: Search) -> None:
     best = result.path[-1].covariates
     st.markdown(f"**The search chose {md(listed(best, 30) or 'no covariates')}.**")
     st.warning(CAUTION, icon=":material/warning:")
-    remedy = Remedy("The covariates that the search chose", {"model.covariates": list(best)})
+    changes = selection_changes(space.pipeline, "searched", best, result.among)
+    remedy = Remedy("The covariates that the search chose", changes)
     st.button(
         "Use these covariates",
         type="primary",

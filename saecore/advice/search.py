@@ -8,6 +8,7 @@ import numpy as np
 
 from saecore.errors import InputError
 from saecore.inputs.layouts.base import Domain
+from saecore.inputs.screening import Ground, screen_of
 from saecore.inputs.terms import Terms
 from saecore.inputs.view import View
 from saecore.models.capabilities import HasMaximumLikelihood, need
@@ -38,6 +39,8 @@ class Search:
     criterion: str
     path: list[Step]
     set_aside: dict[str, str]
+    among: int = 0
+    """How many candidates were tried."""
 
 
 def _term_columns(term: str, view: View, domain: Domain) -> list[tuple[str, Floats]]:
@@ -70,17 +73,26 @@ def search_covariates(
     domain: int = 0,
     progress: Progress = no_progress,
 ) -> Search:
-    """Forward starts from no covariates, backward from all, and stepwise from the current model's."""
+    """Forward starts from no covariates, backward from all, and stepwise from the current model's.
+
+    A candidate that comes from the survey, or that would cost an area its estimate, is set aside.
+    """
     model = fitted.prepared.specification.model
     own = fitted.prepared.domains[domain]
     view = fitted.prepared.layout.view([])
     refitter = need(fitted.fits[domain], HasMaximumLikelihood)
     current = model.covariates if direction == "stepwise" else ()
+    screen = screen_of(fitted.prepared)
     columns = {}
     set_aside = {}
     for term in dict.fromkeys([*current, *candidates]):
         try:
-            columns[term] = _term_columns(term, view, own)
+            its_columns = _term_columns(term, view, own)
+            bars = [refusal for refusal in screen.refusals_of(term).values() if refusal.ground is not Ground.DOUBT]
+            if bars:
+                set_aside[term] = f"It {bars[0].reason}."
+            else:
+                columns[term] = its_columns
         except InputError as error:
             set_aside[term] = str(error)
 
@@ -119,6 +131,6 @@ def search_covariates(
         # Rounding settles ties, as between collinear candidates, in favour of the first listed.
         best = min(values, key=lambda action: round(values[action], 7), default=None)
         if best is None or not values[best] < path[-1].value - 1e-7:
-            return Search(criterion, path, set_aside)
+            return Search(criterion, path, set_aside, len(columns.keys() - set_aside.keys()))
         chosen = moves[best]
         path.append(Step(best, tuple(chosen), values[best]))

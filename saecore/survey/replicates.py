@@ -31,6 +31,22 @@ def fits(spread: float) -> bool:
     return low <= spread <= high
 
 
+def fitting_settings(multipliers: Floats) -> dict[str, str | float]:
+    """The method, or else the factor, under which replicate weights over the survey weight would pass the test."""
+    count = len(multipliers)
+    squares = weight_spread(multipliers, np.ones(count))
+    # Fay's method moves every weight by the same share in every replicate, which tells it from the others.
+    moves = np.abs(multipliers - 1)
+    usual_move = float(np.sqrt(squares / count))
+    is_even = np.mean(np.abs(moves - usual_move) < 0.25 * usual_move) > 0.75
+    if is_even and usual_move < 0.95:
+        return {"replicate_method": "fay", "fay_coefficient": float(f"{1 - usual_move:.2g}")}
+    for method in ("brr" if is_even else "bootstrap", "successive_difference", "jackknife"):
+        if fits(squares * method_factor(method, count)):
+            return {"replicate_method": method}
+    return {"replicate_factor": float(f"{1 / squares:.2g}")}
+
+
 def totaller(areas: Groups, kept: Bools, top: Floats, bottom: Floats) -> Callable[[Floats], Floats]:
     """A function from weights w to each area's Σw·top and Σw·bottom over the kept units, as (2, areas).
 

@@ -1,0 +1,189 @@
+"""Proposes covariates for a new analysis, from among the columns that `inputs.screening` lets through.
+
+A forward selection by F tests under the model's own error structure. Each step scores every candidate by one
+projection, and fits no model.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy.special import fdtrc
+
+from saecore.errors import InputError
+from saecore.inputs.prepared import Prepared
+from saecore.inputs.screening import Ground, Refusal, Screened, screen_of
+from saecore.inputs.terms import Terms
+from saecore.numerics.arrays import Floats, Groups, Ints, divide
+from saecore.numerics.regression import added_basis, orthonormal_basis
+from saecore.pipeline.steps import Pipeline
+from saecore.text import counted, listed, quoted
+
+_FALSE_PICKS = 0.05
+"""The chance, shared among all the candidates, that a step takes one that is pure noise."""
+_LEAST_GAIN = 0.01
+"""The share of the residual squares that a term must remove. Among thousands of areas, less is still significant."""
+_MOST_TERMS = 6
+_OBSERVATIONS_A_COEFFICIENT = 5
+_MOST_RECORDS = 50_000
+_REASONS_TOLD = 3
+
+_Whiten = Callable[[Floats], Floats]
+"""Makes the errors of (observations, columns) independent and alike."""
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """`changes` puts it into the analysis, and `refused` gives the reason for each column that was passed over."""
+
+    covariates: tuple[str, ...] = ()
+    changes: dict[str, Any] = field(default_factory=dict)
+    sentence: str = ""
+    refused: dict[str, str] = field(default_factory=dict)
+
+
+def _screened(prepared: Prepared) -> Screened:
+    return screen_of(prepared).screened()
+
+
+def screened_columns(pipeline: Pipeline) -> Screened:
+    return pipeline.memo.call(_screened, pipeline.prepared, keep=2)
+
+
+def passed_over(refused: Mapping[str, Refusal], most: int = 3) -> list[str]:
+    """A phrase for each reason, the gravest first, which names `most` of its columns."""
+    by_reason = defaultdict(list)
+    for title, refusal in sorted(refused.items(), key=lambda item: item[1].ground is Ground.DOUBT):
+        by_reason[refusal.reason].append(title)
+    return [
+        f"{quoted(titles, most)}, {'each of ' if len(titles) > 1 else ''}which {reason}"
+        for reason, titles in by_reason.items()
+    ]
+
+
+def selection_changes(pipeline: Pipeline, method: str, covariates: tuple[str, ...], among: int) -> dict[str, Any]:
+    """The settings that take up covariates picked from the data, and record that they were."""
+    changes: dict[str, Any] = {"model.covariates": list(covariates)}
+    means = {title: column for title, column in screened_columns(pipeline).means.items() if title in covariates}
+    if means:
+        changes["data.means"] = pipeline.analysis.data.means | means
+    return changes
+
+
+def _residuals(design: Floats, response: Floats) -> Floats:
+    basis = orthonormal_basis(design)
+    return response - basis @ (basis.T @ response)
+
+
+def _area_whitening(design: Floats, direct: Floats, variance: Floats) -> _Whiten:
+    """By 1/√(σ² + ψ), with a moment estimate of σ². The floor on ψ keeps a variance near zero from deciding all."""
+    residuals = _residuals(design, direct)
+    total = residuals @ residuals / max(len(direct) - design.shape[1], 1)
+    variance = np.maximum(variance, np.median(variance) / 2)
+    scale = np.sqrt(max(total - variance.mean(), 0.1 * total) + variance)
+    return lambda columns: columns / scale[:, None]
+
+
+def _unit_whitening(design: Floats, response: Floats, areas: Groups) -> _Whiten:
+    """Fuller and Battese's transformation, which takes from each unit a share of its area's mean."""
+    residuals = _residuals(design, response)
+    sampled = areas.sizes > 0
+    means = divide(areas.sum(residuals), areas.sizes, 0.0)
+    within = np.sum((residuals - areas.spread(means)) ** 2) / max(len(response) - sampled.sum(), 1)
+    between = max(np.mean(means[sampled] ** 2 - within / areas.sizes[sampled]), 0.0)
+    share = 1 - np.sqrt(divide(within, within + areas.sizes * between, 1.0)) if within > 0 else 0.0
+    return lambda columns: columns - areas.spread(share * divide(areas.sum(columns.T), areas.sizes, 0.0)).T
+
+
+def _forward(
+    response: Floats, forms: Mapping[str, dict[str, Floats]], whitening: Callable[[Floats], _Whiten]
+) -> list[str]:
+    """`forms` gives, for each column, the terms that it might enter as, and their columns of the design."""
+    count = len(response)
+    level = _FALSE_PICKS / len(forms)
+    design = np.ones((count, 1))
+    chosen: dict[str, str] = {}
+    while len(chosen) < _MOST_TERMS and np.ptp(_residuals(design, response)) > 1e-9 * np.ptp(response):
+        whiten = whitening(design)
+        basis = orthonormal_basis(whiten(design))
+        residuals = _residuals(basis, whiten(response[:, None])[:, 0])
+        tests = []
+        for title in [title for title in forms if title not in chosen]:
+            for term, columns in forms[title].items():
+                added = added_basis(basis, whiten(columns))
+                size = basis.shape[1] + added.shape[1]
+                gain = min(np.sum((added.T @ residuals) ** 2) / (residuals @ residuals), 1 - 1e-12)
+                if gain < _LEAST_GAIN * max(added.shape[1] / 5, 1) or size > max(
+                    count / _OBSERVATIONS_A_COEFFICIENT, 2
+                ):
+                    continue
+                ratio = gain / added.shape[1] / ((1 - gain) / (count - size))
+                tests.append((fdtrc(added.shape[1], count - size, ratio), -ratio, title, term))
+        if not tests or min(tests)[0] > level:
+            break
+        *_, title, term = min(tests)
+        chosen[title] = term
+        design = np.column_stack([design, forms[title][term]])
+    return list(chosen.values())
+
+
+def _forms(prepared: Prepared, screened: Screened, rows: Ints) -> dict[str, dict[str, Floats]]:
+    """Each column at `rows`. One of areas with a long upper tail may also enter as its log."""
+    view = prepared.layout.view([])
+    forms: dict[str, dict[str, Floats]] = {}
+    for title, plain in screened.terms.items():
+        terms = [plain]
+        if plain == title and not prepared.layout.needs_population_means:
+            values = view.numbers(title)
+            if np.nanmin(values) > 0 and np.nanmax(values) > 5 * np.nanmedian(values):
+                terms.append(f"log({title})")
+        forms[title] = {}
+        for term in terms:
+            columns = np.array(Terms([term], view).expand(rows, np.ones(len(rows), bool)).columns).T
+            if columns.size and np.ptp(columns, axis=0).all():
+                forms[title][term] = (columns - columns.mean(axis=0)) / columns.std(axis=0)
+    return forms
+
+
+def _choose(prepared: Prepared, screened: Screened) -> list[str]:
+    table = prepared.table
+    records = table.records
+    if prepared.layout.needs_population_means and records:
+        rows = prepared.rows[:: 1 + len(prepared.rows) // _MOST_RECORDS]
+        response = records.response[rows]
+        areas = Groups(records.areas.index[rows], records.areas.count)
+        forms = _forms(prepared, screened, rows)
+        return _forward(response, forms, lambda design: _unit_whitening(design, response, areas))
+    rows = np.flatnonzero(prepared.in_model & np.isfinite(table.direct))
+    direct = table.direct[rows]
+    variance = np.nan_to_num(table.variance[rows])
+    forms = _forms(prepared, screened, rows)
+    return _forward(direct, forms, lambda design: _area_whitening(design, direct, variance))
+
+
+def _sentence(covariates: tuple[str, ...], screened: Screened) -> str:
+    among = counted(len(screened.terms), "usable column")
+    if covariates:
+        sentence = f"Proposed {listed(covariates, _MOST_TERMS)} as the model's covariates, from {among}."
+    elif screened.terms:
+        sentence = f"No covariate was proposed: among {among}, none clearly predicts the estimates."
+    else:
+        sentence = "No column can serve as a covariate. Add a file of census or register data for all the areas."
+    phrases = passed_over(screened.refused)
+    if len(phrases) > _REASONS_TOLD:
+        phrases[_REASONS_TOLD:] = ["and others, which the search for covariates lists"]
+    return f"{sentence} Passed over {'; '.join(phrases)}." if phrases else sentence
+
+
+def propose_covariates(pipeline: Pipeline) -> Proposal:
+    """For an analysis that has none yet. One with a fault gets an empty proposal, and shows the fault when run."""
+    try:
+        screened = screened_columns(pipeline)
+        covariates = tuple(_choose(pipeline.prepared, screened)) if screened.terms else ()
+    except InputError:
+        return Proposal()
+    changes = selection_changes(pipeline, "proposed", covariates, len(screened.terms)) if screened.terms else {}
+    refused = {title: refusal.reason for title, refusal in screened.refused.items()}
+    return Proposal(covariates, changes, _sentence(covariates, screened), refused)
