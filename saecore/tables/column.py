@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from saecore.numerics.arrays import Floats, Ints, Texts
+from saecore.numerics.arrays import Bools, Floats, Ints, Texts
 
 _EXACT_BELOW = 2**53
 """A double holds every integer below this."""
@@ -137,6 +137,15 @@ class Column:
         text = None if self.text is None else self.text.take(pa.array(rows, mask=absent))
         counts = None if self.counts is None else np.append(self.counts, np.nan)[rows]
         return replace(self, values=values, text=text, counts=counts)
+
+    @property
+    def filled(self) -> Bools:
+        filled = np.zeros(len(self), bool)
+        if self.text is not None:
+            filled |= self.text.is_valid().to_numpy(zero_copy_only=False) if self.text.null_count else True
+        if self.values is not None:
+            filled |= ~np.isnan(self.values)
+        return filled
 
     def cell(self, row: int) -> str:
         text = None if self.text is None else self.text[row].as_py()

@@ -11,7 +11,7 @@ from saecore import limits
 from saecore.errors import InputError
 from saecore.settings import File
 from saecore.tables import missing_codes
-from saecore.tables.cleaning import agencies
+from saecore.tables.cleaning import agencies, marks
 from saecore.tables.formats import archives, packages
 from saecore.tables.formats.choosing import likeliest_sheet, pick_sheet
 from saecore.tables.formats.delimited import read_text
@@ -50,7 +50,9 @@ def read_table(name: str, content: bytes, options: File | None = None, most_rows
     allowance = Allowance.of_file(name, len(content), most_rows)
     with damage_explained(name):
         table = _read(allowance, archives.unpacked(allowance, content, _is_text), options)
-        table = missing_codes.declared(agencies.widened(table), options)
+        table = marks.with_doubt_about_zeros(table, missing_codes.by_column(options))
+        # `where` names the columns that the file has, so its rows must be chosen first.
+        table = missing_codes.declared(table if options.where else agencies.widened(table), options)
     if not len(table):
         raise InputError(f"{name} is empty. Upload a file with a header and a row for each area.")
     allowance.check_shape(rows=len(table))

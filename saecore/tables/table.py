@@ -22,7 +22,7 @@ from saecore.tables.column import Codes, Column
 from saecore.tables.sizes import check_shape, check_unpacked
 from saecore.text import plain, quoted, suggestion
 
-__all__ = ["Codes", "Column", "Detected", "Heading", "Table", "no_such_column"]
+__all__ = ["Codes", "Column", "Detected", "Dimensions", "Heading", "Table", "no_such_column"]
 
 _MOST_FAULTY_ROWS = 1000
 
@@ -65,6 +65,17 @@ class Heading:
     position: int
 
 
+@dataclass(frozen=True)
+class Dimensions:
+    """The columns of a table with several rows an area: those of the area, those that tell its rows apart, and
+    those of the figures. `unit` is the column, if any, that gives each row's unit."""
+
+    area: tuple[str, ...]
+    by: tuple[str, ...]
+    values: tuple[str, ...]
+    unit: str = ""
+
+
 def _unnumbered(name: str, position: int, names: Counter[str]) -> str:
     """A heading without what R (`SE...5`) and pandas (`SE.1`) add to one that repeats."""
     if name.endswith(f"...{position}"):
@@ -85,6 +96,10 @@ class Table:
     """The names that several columns had. Each of those is titled with its position, as in `SE (column 5)`."""
     missing: tuple[str, ...] = ()
     """What the user declared to mark a missing cell in any column."""
+    dimensions: Dimensions | None = None
+    """Where the file's layout showed them."""
+    remarks: tuple[str, ...] = ()
+    """The titles above the table and the footnotes below it."""
     _parsed: dict[str, Numbers] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod

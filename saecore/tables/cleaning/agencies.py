@@ -1,22 +1,24 @@
-"""The shapes in which statistical agencies publish: packed keys, flagged values, and a row for each figure."""
+"""The shapes in which statistical agencies publish: replies in JSON, packed keys, and a row for each figure."""
 
+import csv
+import io
+import json
 import re
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
+from saecore.errors import InputError
 from saecore.numerics.arrays import Ints
-from saecore.settings import PRECISION_ROLES
-from saecore.tables.cleaning.vocabulary import CODES, PLACES, role_by_name, says
 from saecore.tables.sizes import check_shape, check_unpacked
-from saecore.tables.table import Column, Table
+from saecore.tables.table import Column, Dimensions, Table
 from saecore.text import counted, quoted
 
-EUROSTAT_FLAGS = "bcdefimnprsuz"
-
+_PACKED = r"(\w+(?:,\w+)*)\\(?i:TIME_PERIOD|time)"
+"""Eurostat's first heading, which lists the dimensions that each row's first cell holds."""
+_FLAG_COLUMNS = ("STATUS", "STATUT", "OBS_FLAG", "OBS_STATUS")
 _LONG = (
     # Statistics Canada's full tables, in English and French
     r"(?P<by>REF_DATE\t)(?P<area>GEO\tDGUID\t)(?P<and>.*)UOM\t.*\t(?P<value>VALUE\t).*",
@@ -32,96 +34,128 @@ _LONG = (
 """Headers, with a tab after each name. `by` and `and` are the columns that tell an area's figures apart."""
 
 
-def as_delimited(content: bytes) -> tuple[bytes, str]:
-    """Eurostat's TSV and the US Census Bureau's API replies as plain delimited text, and the flags that it may hold."""
-    if found := re.match(rb"[\w,]+(\\(TIME_PERIOD|time))\s*?\t", content):
-        return content.replace(found[1], b"", 1).replace(b",", b"\t"), EUROSTAT_FLAGS
-    if re.match(rb'\[\[".*"\],\n\[', content):
-        return re.sub(rb"(?m)^\[\[?|\][\],]?$", b"", content), ""
-    return content, ""
+def reply_as_csv(name: str, content: bytes) -> bytes:
+    """A list of rows in JSON, as the US Census Bureau's API replies, however it is spaced. Other text is unchanged."""
+    if not re.match(rb'\s*\[\s*\[\s*"', content):
+        return content
+    remedy = "Save the whole reply again, or save the table as CSV."
+    try:
+        rows = json.loads(content, parse_float=str, parse_int=str)
+    except (ValueError, RecursionError) as error:
+        place = f" at line {error.lineno}" if isinstance(error, json.JSONDecodeError) else ""
+        raise InputError(f"{name} is a reply in JSON that is cut short or damaged{place}. {remedy}") from None
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_ALL)
+    for number, row in enumerate(rows, 1):
+        if not isinstance(row, list) or any(isinstance(cell, list | dict) for cell in row):
+            raise InputError(f"{name} is in JSON, but its entry {number} is not a row of a table. {remedy}")
+        writer.writerow(row)
+    return text.getvalue().encode(errors="replace")
 
 
-def legend_flags(footnotes: Sequence[str]) -> str:
-    """The letters that a legend explains, as in 'E use with caution' or 'p : provisoire'."""
-    return "".join(re.findall(r"(?m)(?:^|; )\(?([A-Za-z])[),:=\t; ]+[^\W\d]{2}", "\n".join(footnotes)))
+def separator_after_packed_key(content: bytes) -> str | None:
+    """The commas within Eurostat's first column would otherwise be taken for the separator."""
+    found = re.search(rb"(?m)^" + _PACKED.encode() + rb" *([\t;|])", content[:2000])
+    return found[2].decode() if found else None
 
 
-def without_flags(table: Table, flags: str) -> Table:
-    """`6.6E` and `4.2 u` as numbers, where E and u are among `flags`."""
-    if not flags:
+def is_packed(title: str) -> bool:
+    return bool(re.fullmatch(_PACKED, title))
+
+
+def unpacked(table: Table) -> Table:
+    """Eurostat's table with a column for each of the dimensions in its first."""
+    (first, key), *periods = table.columns.items()
+    found = re.fullmatch(_PACKED, first)
+    if not found or key.text is None:
         return table
-    columns = dict(table.columns)
-    warnings = list(table.warnings)
-    pattern = rf"^([^\pL]*\d[ %]*|:) ?\(?([{flags}]{{1,3}})\)?$"
-    for title, column in list(table.columns.items())[1:]:
-        if column.text is None or says(f"{PLACES}|{CODES}", title):
-            continue
-        flagged = column.text.filter(pc.match_substring_regex(column.text, pattern))
-        if not len(flagged):
-            continue
-        bare = Column.of_text(pc.replace_substring_regex(column.text, pattern, r"\1")).text
-        columns[title] = replace(column, text=bare)
-        letters = pc.unique(pc.replace_substring_regex(flagged, pattern, r"\2")).to_pylist()
-        warnings.append(
-            f"{table.name}, column '{title}': the flag was ignored in {counted(len(flagged), 'cell')} "
-            f"marked {quoted(letters, word='or')}, such as '{flagged[0]}'."
+    names = found[1].split(",")
+    parts = pc.split_pattern(key.text, ",")
+    misfits = np.flatnonzero(pc.fill_null(pc.list_value_length(parts), 0).to_numpy() != len(names))
+    if len(misfits):
+        raise InputError(
+            f"{table.name}, column '{first}': '{key.cell(misfits[0])}' in data row {misfits[0] + 1} does not give "
+            f"{quoted(names)} between commas. Correct that row, or download the file again."
         )
-    return replace(table, columns=columns, warnings=tuple(warnings))
-
-
-def without_brackets(table: Table) -> Table:
-    """Publications print standard errors in brackets."""
-    bare = {
-        title: replace(column, text=pc.replace_substring_regex(column.text, r"^\(([^()]*\d[^()]*)\)$", r"\1"))
-        for title, column in table.columns.items()
-        if column.text is not None and role_by_name(title) in PRECISION_ROLES
-    }
-    return replace(table, columns=table.columns | bare)
+    columns = [Column.of_text(pc.list_element(parts, position)) for position in range(len(names))]
+    split = Table.of(table.name, [*names, *dict(periods)], [*columns, *dict(periods).values()], table.detected)
+    titles = tuple(split.columns)
+    # The area comes last, whether it is called geo, cities or metroreg.
+    area = "geo" if "geo" in titles[: len(names)] else titles[len(names) - 1]
+    by = tuple(title for title in titles[: len(names)] if title != area)
+    return replace(table, columns=split.columns, dimensions=Dimensions((area,), by, titles[len(names) :]))
 
 
 def widened(table: Table) -> Table:
     """An agency's long table with a row for each area, and a column for each year, statistic or variable."""
-    found = _long_header(table)
-    if not found:
+    dimensions = table.dimensions or _dimensions_by_header(table)
+    if not dimensions:
         return table
-    keys = _titles(found["area"])
-    values = _titles(found["value"])
-    by = [title for title in _titles(found["by"] + found["and"]) if len(table.columns[title].codes.levels) > 1]
-    if not by:
+    area, area_rows = _groups(table, list(dimensions.area))
+    if len(area_rows) == len(table):
         return table
-    area, area_rows = _groups(table, keys)
+    varying = [title for title in dimensions.by if len(table.columns[title].codes.levels) > 1]
+    # An area's name, in a column beside its code, tells none of its rows apart.
+    by = [title for title in varying if len(_groups(table, [*dimensions.area, title])[1]) > len(area_rows)]
+    keys = [*dimensions.area, *(title for title in varying if title not in by)]
     figure, figure_rows = _groups(table, by)
-    has_a_row_an_area = len(area_rows) == len(table)
     repeats_a_figure = len(np.unique(area * len(figure_rows) + figure)) < len(table)
-    if has_a_row_an_area or repeats_a_figure:
+    if repeats_a_figure:
         return table
+    values = dimensions.values
     check_shape(table.name, columns=len(keys) + len(figure_rows) * len(values))
     check_unpacked(table.name, 8 * len(area_rows) * len(figure_rows) * len(values))
     rows = np.full((len(figure_rows), len(area_rows)), -1)
     rows[figure, area] = np.arange(len(table))
     titles = list(keys)
     columns = [table.columns[title].take(area_rows) for title in keys]
+    # tidycensus's columns read as one phrase, as in 'B19013_001 moe'.
+    joint = ", " if table.dimensions else " "
     for row, cells in zip(figure_rows, rows, strict=True):
-        name = ", ".join(table.columns[title].cell(row) for title in by)
-        titles += [f"{name} {value}" if len(values) > 1 else name for value in values]
-        columns += [table.columns[value].take(cells) for value in values]
+        categories = [table.columns[title].cell(row) for title in by]
+        unit = table.columns[dimensions.unit].cell(row) if dimensions.unit else ""
+        for value in values:
+            column = table.columns[value].take(cells)
+            name = ", ".join(categories)
+            if len(values) > 1:
+                titles.append(f"{name}{joint}{value}")
+                column = replace(column, heading=column.heading or value, group=f"{name} {column.group}".strip())
+            else:
+                titles.append(name)
+                column = replace(column, heading=categories[-1], group=", ".join(categories[:-1]))
+            columns.append(replace(column, label=f"{titles[-1]} ({unit})" if unit else ""))
     note = f"{table.name} has several rows an area, and was read with a column for each {quoted(by)}."
     wide = Table.of(table.name, titles, columns, table.detected)
-    return replace(table, columns=wide.columns, repeated=wide.repeated, warnings=(*table.warnings, note))
+    warnings = (*table.warnings, note, *_flags_left_behind(table))
+    return replace(table, columns=wide.columns, repeated=wide.repeated, dimensions=None, warnings=warnings)
 
 
-def _long_header(table: Table) -> re.Match[str] | None:
+def _flags_left_behind(table: Table) -> list[str]:
+    """SDMX gives an ordinary value the status A."""
+    warnings = []
+    for title in _FLAG_COLUMNS:
+        cells = table.columns[title].codes.texts if title in table.columns else np.array([], object)
+        flags = cells[(cells != "") & (cells != "A")]
+        if len(flags):
+            warnings.append(
+                f"{table.name}, column '{title}': the flag was ignored in {counted(len(flags), 'row')} "
+                f"marked {quoted(list(dict.fromkeys(flags)), word='or')}."
+            )
+    return warnings
+
+
+def _dimensions_by_header(table: Table) -> Dimensions | None:
     if len(table.columns) >= 60:
         return None
     header = "".join(f"{title}\t" for title in table.columns)
     for pattern in _LONG:
         if found := re.fullmatch(pattern, header):
-            return found
+            return Dimensions(_titles(found["area"]), _titles(found["by"] + found["and"]), _titles(found["value"]))
     return None
 
 
-def _titles(part_of_header: str) -> list[str]:
-    return part_of_header.split("\t")[:-1]
+def _titles(part_of_header: str) -> tuple[str, ...]:
+    return tuple(part_of_header.split("\t")[:-1])
 
 
 def _groups(table: Table, titles: list[str]) -> tuple[Ints, Ints]:

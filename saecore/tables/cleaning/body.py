@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow.compute as pc
 
 from saecore.errors import InputError
-from saecore.numerics.arrays import Bools, Ints
-from saecore.tables.cleaning import agencies
+from saecore.numerics.arrays import Ints
+from saecore.tables.cleaning import agencies, displayed, marks
 from saecore.tables.cleaning.formula_errors import is_formula_error
 from saecore.tables.cleaning.headers import LOOKAHEAD, Header, padded
 from saecore.tables.cleaning.numbers import is_number, may_be_missing_mark
@@ -18,10 +18,11 @@ from saecore.text import counted, listed, plain
 
 _NOTE_WORDS = (
     r"(data )?sources?|notes?|footnotes?|fuentes?|notas?|remarques?|quelle|kalla|legende?|symbols?|symbol legend|"
+    r"zeichenerklarung|signos convencionales|legende des symboles|renvois?|comment citer|"
     r"lecture|champ|special values?|available flags|how to cite|generated|exported|extracted|last update\w*|end of \w+"
 )
 _NOTE = re.compile(
-    rf"({_NOTE_WORDS})( ?\w{{0,3}} ?:|$| \S+ \S+ \S)|[*†#©]|[(\[]?\w{{1,2}}[)\]] \S+ \S|\.{{2,3}} |https?:"
+    rf"({_NOTE_WORDS})( ?\w{{0,3}} ?:|$| \S+ \S+ \S)|[*†#©]|_{5}|\( ?\) |[(\[]?\w{{1,2}}[)\]] \S+ \S|\.{{2,3}} |https?:"
 )
 
 
@@ -53,15 +54,6 @@ def holds_values(cells: Sequence[str], width: int) -> bool:
     # An area's name may start with a footnote's mark, or even with a word such as Source.
     marked = not cells[0][0].isalpha() and is_number(cells[1])
     return (marked or 2 * values >= width) and ":" not in cells[0]
-
-
-def _filled(column: Column) -> Bools:
-    filled = np.zeros(len(column), bool)
-    if column.text is not None:
-        filled |= column.text.is_valid().to_numpy(zero_copy_only=False) if column.text.null_count else True
-    if column.values is not None:
-        filled |= ~np.isnan(column.values)
-    return filled
 
 
 def _footnotes(body: list[Column], rows: Ints, width: int) -> list[str]:
@@ -135,14 +127,12 @@ def assemble(
     detected: Detected,
     decimal: str | None,
     warnings: Sequence[str] = (),
-    flags: str = "",
 ) -> Table:
-    """`flags` are the letters that may follow a number, besides those that the footnotes explain."""
     names = padded(header.names, len(body))
     labels = padded(header.labels, len(body))
     headings = padded(header.headings, len(body))
     groups = padded(header.groups, len(body))
-    filled = [_filled(column) for column in body]
+    filled = [column.filled for column in body]
     rows = np.flatnonzero(np.logical_or.reduce(filled))
     footnotes = _footnotes(body, rows, sum(map(bool, names)))
     rows = rows[: len(rows) - len(footnotes)]
@@ -167,5 +157,8 @@ def assemble(
         decimal=decimal,
         notes=_notes(name, header, [" ".join(names)] * len(repeats), footnotes),
         warnings=tuple(warnings),
+        remarks=(*header.titles, *footnotes),
     )
-    return agencies.without_flags(agencies.without_brackets(table), flags + agencies.legend_flags(footnotes))
+    flags = marks.EUROSTAT_FLAGS if agencies.is_packed(names[kept[0]]) else marks.legend_flags(footnotes)
+    table = marks.without_flags(marks.without_brackets(table), flags)
+    return displayed.filled_in(agencies.unpacked(table))

@@ -19,8 +19,8 @@ LOOKAHEAD = 200
 _DASHES = ("-", "–")
 _YEAR = re.compile(r"(19|20)\d\d")
 _PERIOD = re.compile(r"(19|20)\d\d([-/ ]?[QTMS]\d\d?|-\d\d|[-/](19|20)\d\d)?")
-_NAME_OR_MARK = re.compile(r"[xfns]|n[dsc]|\(.\)", re.IGNORECASE)
-_GEOGRAPHY = re.compile(r"geo(graph(y|ie)| \(\w+\))?")
+_NAME_OR_MARK = re.compile(r"[xfns]|n[dsc]|so|\(.\)", re.IGNORECASE)
+_GEOGRAPHY = re.compile(r"geo(graph(y|ie)| \(\w+\))?( \d{1,2})*")
 _TITLE = re.compile(r"#(?!\d)|(table|tableau|tabla|cuadro|source|fuente|note|nota)\b.*[ :]|.*:$|(\S+ ){4}")
 _UNIT = re.compile(
     r"[(\[](?![a-z][)\]]).*[)\]]|.*[%$€£].*|(in |en )?(units?|unites?|unidad(es)?|per ?cent(age)?|pourcentage|"
@@ -65,8 +65,12 @@ def _all_units(row: Row) -> bool:
     return all(map(_is_unit, _filled(row)))
 
 
-def _is_geography(cell: str) -> bool:
+def is_geography(cell: str) -> bool:
     return bool(_GEOGRAPHY.fullmatch(plain(cell)))
+
+
+def is_period(cell: str) -> bool:
+    return bool(_PERIOD.fullmatch(cell))
 
 
 def _is_title(row: Row) -> bool:
@@ -121,10 +125,14 @@ def _is_heading(row: Row, below: Sequence[Row]) -> bool:
         return first not in numeric
     if _holds_data(row) or len(row) <= first:
         return False
-    if filled and all(map(_is_geography, filled)):
+    if filled and all(map(is_geography, filled)):
         return True
 
     over_areas = row[first]
+    # An area that is named once may share its row with nothing but the units of the rows below.
+    heads_a_block = bool(below) and not any(below[0][: first + 1]) and _holds_data(below[0])
+    if heads_a_block and over_areas and not is_geography(over_areas):
+        return False
     over_numbers = [cell for position, cell in enumerate(row) if cell and position in numeric and position != first]
     if all(map(may_be_missing_mark, over_numbers)):
         return False
@@ -133,7 +141,7 @@ def _is_heading(row: Row, below: Sequence[Row]) -> bool:
         return not over_areas or _is_unit(over_areas) or differ or first in numeric
     if any(map(_is_mostly_digits, over_numbers)):
         return False
-    if not over_areas or _is_geography(over_areas):
+    if not over_areas or is_geography(over_areas):
         return True
     has_phrase = any(re.search(r"[^\W\d]{3}\W+\w", cell) for cell in over_numbers)
     covers_all = len(over_numbers) == len(numeric - {first})

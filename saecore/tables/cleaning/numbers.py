@@ -15,8 +15,10 @@ from saecore.tables.cleaning.formula_errors import ANY_ERROR, NO_VALUE
 
 _MISSING = r"\.{1,3}|…|-{1,3}|[–—:]|\.[A-Za-z_]|(?i:x|f|n/?a|n\.a\.?|nan|null|<na>|" + NO_VALUE + ")"
 _IS_MISSING = re.compile(_MISSING)
+_NO_NUMBER = rf"{_MISSING}|n[dsc]|so?|(?i:n\. ?[dsc]\.?|n/[ds]|s\. ?o\.?|s/[do])|/|///|[ε*!#~†‡·]|\"\"|\[[cuxz]\]"
+"""With the marks of French, Spanish, German and British offices, any of which could be a category among words."""
 _MAY_BE_MISSING = re.compile(
-    rf"{_MISSING}|[Ns]|\*{{1,5}}|\((?:X|D|S|N|NA)\)|\[[cuwxz]\]|(?i:n[dsc]|n\.[dsc]\.?|n/d|s\.o\.|N/A - .*|#[^ ]+!)"
+    rf"{_NO_NUMBER}|N|\*{{1,5}}|\((?:X|D|S|N|NA)\)|\[w\]|(?i:n[dsc]|N/A - .*|#[^ ]+!)"
     rf"|{ANY_ERROR}|#{{3,}}"
 )
 """Marks of some agencies only, or with other meanings too. They tell data from headings, but must be declared."""
@@ -206,7 +208,7 @@ def _matches(cells: pa.Array, pattern: str) -> np.ndarray:
 
 
 def _blank(cells: pa.Array) -> np.ndarray:
-    return pc.fill_null(pc.match_substring_regex(cells, f"^(?:{_MISSING})$"), True).to_numpy(zero_copy_only=False)
+    return pc.fill_null(pc.match_substring_regex(cells, f"^(?:{_NO_NUMBER})$"), True).to_numpy(zero_copy_only=False)
 
 
 def _all_in_ascii(cells: pa.Array) -> pa.Array:

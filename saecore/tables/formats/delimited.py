@@ -28,8 +28,8 @@ from saecore.text import counted, named
 def read_text(name: str, content: bytes, options: File, most_rows: int) -> Table:
     text_size.check_length(name, content, most_rows)
     content, encoding, warnings = to_utf8(name, content, options.encoding)
-    content, flags = agencies.as_delimited(_tidied(name, content))
-    separator = chosen_separator(name, options.separator)
+    content = agencies.reply_as_csv(name, _tidied(name, content))
+    separator = chosen_separator(name, options.separator) or agencies.separator_after_packed_key(content)
     if declared := re.match(rb'"?sep=([,;\t|])"?[,;\t]*\n', content, re.IGNORECASE):
         separator = separator or declared[1].decode()
         # The line's end stays, so that rows keep their numbers.
@@ -51,7 +51,7 @@ def read_text(name: str, content: bytes, options: File, most_rows: int) -> Table
     except csv.Error:
         raise InputError(f"{name} has a quotation mark that is never closed. Correct it, or save it again.") from None
     detected = Detected("text", encoding, separator)
-    return layout.assemble(name, header, body, detected, options.decimal, warnings, flags)
+    return layout.assemble(name, header, body, detected, options.decimal, warnings)
 
 
 def _tidied(name: str, content: bytes) -> bytes:

@@ -1,9 +1,12 @@
 """Tables in the shapes that statistical agencies publish. The figures are made up."""
 
+import json
+
 import pytest
 
 from saecore import InputError
 from saecore.advice import roles
+from saecore.tables.table import Heading
 from tests.tables.support import NAN, assert_numbers, read, texts, view, xlsx
 
 
@@ -74,3 +77,63 @@ def test_long_tables_get_a_column_for_each_figure(header, row, area, title):
     assert_numbers(table, title.format("p"), [1.5, NAN, 5.5])
     assert_numbers(table, title.format("q"), [2.5, 4.5, NAN])
     assert len(read("\n".join([*lines, lines[1]]))) == 5
+
+
+EUROSTAT = [
+    ["unit,sex,geo\\TIME_PERIOD", "2021 ", "2022 "],
+    ["PC,F,AT11", "4.2 u", "4.4 "],
+    ["PC,F,AT12", ": @C", "5.5 "],
+    ["PC,M,AT12", "6.5 b", "6.6 "],
+    ["PC,M,AT11", "7.5 ", ": "],
+]
+
+
+@pytest.mark.parametrize("saved", ["tsv", "csv", "xlsx"])
+def test_eurostat_dimensions_get_their_own_columns(saved):
+    forms = {
+        "tsv": "".join("\t".join(row) + "\n" for row in EUROSTAT),
+        "csv": "".join('"{}",{},{}\n'.format(*row) for row in EUROSTAT),
+        "xlsx": xlsx({"Sheet": EUROSTAT}),
+    }
+    table = read(forms[saved], f"data.{saved}")
+    assert texts(table, "geo") == ["AT11", "AT12"]
+    assert_numbers(table, "F, 2021", [4.2, NAN])
+    assert_numbers(table, "M, 2022", [NAN, 6.6])
+    assert table.headings["M, 2022"] == Heading("2022", "M", 4)
+
+
+def test_a_table_stays_long_where_its_rows_are_to_be_chosen():
+    table = read("".join("\t".join(row) + "\n" for row in EUROSTAT), where={"sex": "F"})
+    assert texts(table, "sex") == ["F", "F", "M", "M"]
+
+
+def test_a_packed_key_that_lacks_a_dimension_is_refused():
+    with pytest.raises(InputError, match="'F,AT12' in data row 2"):
+        read("unit,sex,geo\\time\t2021\nPC,F,AT11\t4.2\nF,AT12\t5.5\n")
+
+
+def test_sdmx_with_names_beside_its_codes():
+    table = read(
+        "STRUCTURE,geo,Geopolitical entity,TIME_PERIOD,Time,OBS_VALUE,OBS_FLAG\n"
+        "flow,AT11,Burgenland,2021,,1.5,u\nflow,AT11,Burgenland,2022,,2.5,\n"
+        "flow,AT13,Wien,2021,,3.5,\nflow,AT13,Wien,2022,,4.5,\n"
+    )
+    assert list(table.columns) == ["geo", "Geopolitical entity", "2021", "2022"]
+    assert_numbers(table, "2022", [2.5, 4.5])
+    assert "flag was ignored in 1 row marked 'u'" in table.warnings[-1]
+
+
+REPLY = [["NAME", "B19013_001E", "state"], ["Añasco, X", "250001", "01"], ["B", None, "02"], ["C", -666666666, "04"]]
+
+
+@pytest.mark.parametrize("indent", [None, 0, 2])
+def test_a_reply_of_the_census_api_however_it_is_spaced(indent):
+    table = read(json.dumps(REPLY, indent=indent), "reply.json")
+    assert texts(table, "NAME") == ["Añasco, X", "B", "C"]
+    assert texts(table, "state") == ["01", "02", "04"]
+    assert_numbers(table, "B19013_001E", [250001, NAN, NAN])
+
+
+def test_a_reply_that_was_cut_short_is_refused():
+    with pytest.raises(InputError, match="cut short"):
+        read(json.dumps(REPLY).replace("], ", "],\n").rsplit("\n", 1)[0], "reply.json")

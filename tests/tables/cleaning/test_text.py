@@ -141,9 +141,9 @@ def test_a_first_area_with_no_values_is_kept(cells):
         "Yukon,abc,0.2",
         "Yukon,conf.,supp.",
         "YUKON,ABC,DEF",
-        "Yukon,n.d.,s.o.",
+        "Yukon,ND,NS",
         "Yukon,(X),(D)",
-        "Yukon,*,**",
+        "Yukon,**,***",
     ],
 )
 @pytest.mark.parametrize("text", ["area,rate,se\n{}\n" + BODY, CLEAN + "{}\n", CLEAN + "\n{}\n"])
