@@ -20,6 +20,8 @@ class Code(Enum):
     """Text among numbers. The subjects are the file's name and the column's."""
     REPEATED_AREAS = auto()
     """A file of areas has several rows an area. The subjects are the file's name and its key's columns."""
+    TOTAL_ROWS = auto()
+    """Rows that look like totals of the others. The subjects are their codes."""
     LOOKS_LIKE_PERCENT = auto()
     NOT_CONVERGED = auto()
     ZERO_AREA_VARIANCE = auto()

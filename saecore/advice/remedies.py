@@ -7,8 +7,6 @@ import numpy as np
 
 from saecore.errors import InputError, messages_of
 from saecore.inputs.area_table import is_fraction, looks_like_percent
-from saecore.inputs.doubts import total_rows
-from saecore.inputs.plausibility import zero_codes
 from saecore.inputs.prepared import Prepared
 from saecore.messages import Code
 from saecore.models import registry
@@ -16,10 +14,10 @@ from saecore.models.kinds import AnyKind
 from saecore.numerics.arrays import Floats
 from saecore.pipeline.figures import Estimates
 from saecore.pipeline.steps import Pipeline
-from saecore.settings import Analysis, File, setting
+from saecore.settings import Analysis, Benchmark, File, setting
 from saecore.settings.model_section import OPTION_KEYS
 from saecore.tables.missing_codes import EVERY_COLUMN, with_more_codes
-from saecore.text import listed, number, quoted
+from saecore.text import listed, quoted
 
 
 @dataclass(frozen=True)
@@ -115,33 +113,8 @@ def declare_missing(pipeline: Pipeline, error: InputError) -> Remedy | None:
     return Remedy(f"Read {quoted(sorted(marks))} as missing", changes)
 
 
-def _for_one_total(prepared: Prepared, position: int) -> list[Remedy]:
-    direct = prepared.table.direct
-    name = prepared.sources.names[position]
-    value = float(direct[position])
-    drop = {"data.drop": [*prepared.specification.data.drop, prepared.sources.areas.codes[position]]}
-    is_sum = value >= np.nanmax(direct) and np.nansum(direct) < 2.5 * value
-    benchmark = {
-        "benchmark.target": value,
-        "benchmark.group": None,
-        "benchmark.aggregate": "sum" if is_sum else "mean",
-        "benchmark.methods": ["ratio"],
-        "benchmark.publish": "ratio",
-    }
-    return [
-        Remedy(f"Use {name} ({number(value, 4)}) as the benchmark target", drop | benchmark),
-        Remedy(f"Just drop {name}", drop),
-    ]
-
-
 def for_totals(prepared: Prepared) -> list[Remedy]:
-    """For each row that looks like a total: take it out, with or without making it the target."""
-    codes = prepared.sources.areas.codes
-    positions = [total.position for total in total_rows(prepared)]
-    valued = [position for position in positions if not np.isnan(prepared.table.direct[position])]
-    found = [remedy for position in valued[:3] for remedy in _for_one_total(prepared, position)]
-    suspects = dict.fromkeys([*codes[positions], *zero_codes(codes)])
-    if others := [code for code in suspects if code not in codes[valued]]:
-        drop = {"data.drop": [*prepared.specification.data.drop, *others]}
-        found.append(Remedy(f"Drop {listed(others, 3)}", drop))
-    return found
+    from saecore.advice.totals import offer_for
+
+    offer = offer_for(prepared.sources, Benchmark())
+    return list(filter(None, [offer.benchmark, offer.drop])) if offer else []

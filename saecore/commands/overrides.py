@@ -5,17 +5,19 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
+from saecore.advice.totals import totals_changes
 from saecore.errors import Faults, InputError, faults_about
-from saecore.inputs.sources import Library
 from saecore.inputs.where_changes import keeping
 from saecore.memo import Memo
-from saecore.settings import LIMIT_ROLES, PRECISION_ROLES, Analysis, changed, folder_of, setting
-from saecore.tables.files import Files, Folder
+from saecore.pipeline.steps import Pipeline
+from saecore.settings import LIMIT_ROLES, PRECISION_ROLES, Analysis, changed, setting
+from saecore.tables.files import Files
 from saecore.text import shortened
 
 _PRECISION_KEYS = [f"data.{role}" for role in PRECISION_ROLES]
 _LIMIT_KEYS = [f"data.{role}" for role in LIMIT_ROLES]
 _WHERE = "where."
+_TOTALS = "totals"
 
 
 def parse_overrides(words: Sequence[str]) -> dict[str, str]:
@@ -53,7 +55,7 @@ def overridden(
 ) -> Analysis:
     """A value is read as TOML, or else as text. A blank one removes the setting.
 
-    `files` and `memo` serve `where`, which must read the files to see which of them have its column.
+    `files` and `memo` serve `where` and `totals`, which must read the files to know what to change.
     """
     # An analysis has one measure of precision, so the one that is set takes the other's place.
     displaced = []
@@ -64,14 +66,16 @@ def overridden(
     analysis = changed(analysis, {key: None for key in displaced if key not in overrides})
     faults = Faults()
     for key, text in overrides.items():
-        if not key.startswith(_WHERE):
+        if not key.startswith(_WHERE) and key != _TOTALS:
             with faults.collect(), faults_about(f"--set {shortened(key)}"):
                 analysis = _with_setting(analysis, key, text)
     faults.stop_if_any()
+    pipeline = Pipeline(analysis, files, memo=memo)
     if where := where_of(overrides):
-        library = Library(files or Folder(folder_of(analysis)), {}, memo or Memo())
-        analysis = changed(analysis, keeping(analysis.data, library, where))
-    return analysis
+        pipeline = pipeline.varied(keeping(analysis.data, pipeline.library, where))
+    if _TOTALS in overrides:
+        pipeline = pipeline.varied(totals_changes(pipeline, _unquoted(overrides[_TOTALS])))
+    return pipeline.analysis
 
 
 def _with_setting(analysis: Analysis, key: str, text: str) -> Analysis:

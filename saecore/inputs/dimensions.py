@@ -83,7 +83,7 @@ def _candidates(table: Table, rows: Ints, area: Ints) -> dict[str, Ints]:
     head = rows[: 20 * most_values]
     found = {}
     for title, column in table.columns.items():
-        if title in table.repeated or (len(title) > 1 and role_by_name(title)):
+        if len(title) > 1 and role_by_name(title):
             continue
         # The first rows rule out most columns of measurements, which are slow to turn into text.
         if len(column.take(head).codes.levels) > most_values or not 0 < len(column.codes.levels) <= most_values:

@@ -2,28 +2,13 @@
 
 from saecore.inputs import plausibility
 from saecore.inputs.area_table import is_fraction, precision_role
+from saecore.inputs.pairing import other_owner
 from saecore.inputs.prepared import Prepared
 from saecore.inputs.role_titles import TITLES
+from saecore.inputs.sources import Sources
+from saecore.inputs.totals.finding import Totals, totals_in
 from saecore.messages import Code, Message
-from saecore.text import named
-
-
-def total_rows(prepared: Prepared) -> list[plausibility.TotalRow]:
-    sources = prepared.sources
-    table = prepared.table
-    first = table.view.sources[0]
-    names = [sources.areas.codes, sources.labels]
-    # The word 'Total' may stand in a column of names that the analysis does not use.
-    for title in list(first.table.columns)[:3]:
-        if first.rows is not None and not first.table.is_numeric(title):
-            codes = first.table.columns[title].codes
-            if len(codes.levels) > 0.9 * len(first.table):
-                names.append(codes.take(first.rows).texts)
-    roles = ("sample_size", "population", "direct")
-    additive = {getattr(sources.data, role): table.columns[role] for role in roles if getattr(sources.data, role)}
-    return plausibility.total_rows(
-        names, additive, table.variance if table.records is None else table.columns["variance"]
-    )
+from saecore.text import quoted
 
 
 def _precision(prepared: Prepared) -> list[Message]:
@@ -53,19 +38,47 @@ def _precision(prepared: Prepared) -> list[Message]:
     return [Message(sentence, doubt.code)]
 
 
+def _foreign_precision(sources: Sources) -> list[Message]:
+    data = sources.data
+    view = sources.area_view([])
+    found = []
+    for name in (getattr(data, role) for role in data.precision_roles if data.direct):
+        source, title = view.holders(name)[0]
+        direct = source.table.find(data.direct or "")
+        if direct and (owner := other_owner(source.table, direct, title, sources.key_titles)):
+            sentence = (
+                f"{view.about(name)} is used for the precision of '{direct}', but seems to belong to another "
+                f"estimate: {owner}. Check that the two belong together."
+            )
+            found.append(Message(sentence, subjects=(source.table.name, title)))
+    return found
+
+
+def totals_in_words(totals: Totals) -> str:
+    names = [totals.evidence.names[total.position] for total in totals.rows]
+    reasons = list(dict.fromkeys(total.reason for total in totals.rows))
+    if len(names) == 1:
+        return f"Area '{names[0]}' looks like a total of the others ({reasons[0]})"
+    return f"{len(names):,} rows look like totals of the others: {quoted(names)} (for each, {'; or '.join(reasons)})"
+
+
+def _totals(sources: Sources) -> list[Message]:
+    totals = totals_in(sources)
+    if not totals.rows:
+        return []
+    codes = tuple(totals.evidence.codes[total.position] for total in totals.rows)
+    treated = "it is treated as an area. If it is a total, list it"
+    if len(codes) > 1:
+        treated = "they are treated as areas. List those that are totals"
+    sentence = (
+        f"{totals_in_words(totals)}, yet {treated} under 'drop'. A total's estimate can then be a benchmark target. "
+        "On the command line, --set totals=drop or --set totals=benchmark does that."
+    )
+    return [Message(sentence, Code.TOTAL_ROWS, subjects=codes, fix={"data.drop": [*sources.data.drop, *codes]})]
+
+
 def data_warnings(prepared: Prepared) -> list[Message]:
     """The doubts, and then all that was noticed while the data were prepared."""
-    found = total_rows(prepared)
-    codes = prepared.sources.areas.codes
-    totals = [
-        f"Area '{prepared.sources.names[total.position]}' looks like a total of the others ({total.reason}), yet it is "
-        "treated as an area. If it is a total, list it under 'drop'; its estimate can then be the benchmark target."
-        for total in found
-    ]
-    known = {codes[total.position] for total in found}
-    if zeros := [code for code in plausibility.zero_codes(codes) if code not in known]:
-        totals.append(
-            f"Codes of zeros, or ending in 000, often stand for a total or for no place, yet {named('area', zeros)} "
-            f"{'are' if len(zeros) > 1 else 'is'} estimated like the rest. List any that is not an area under 'drop'."
-        )
-    return _precision(prepared) + [Message(sentence) for sentence in [*totals, *prepared.warnings]]
+    noticed = [Message(sentence) for sentence in prepared.warnings]
+    foreign = _foreign_precision(prepared.sources) if prepared.table.records is None else []
+    return [*foreign, *_precision(prepared), *_totals(prepared.sources), *noticed]

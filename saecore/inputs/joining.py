@@ -39,6 +39,8 @@ class Areas:
     """A distinct name for each area, which another file may hold in place of the code."""
     widths: tuple[int, ...] = ()
     """How a key of several columns was padded, which must be the same in every file."""
+    key: tuple[str, ...] = ()
+    """The first file's columns of area codes."""
 
     def locate(self, codes: Sequence[str], setting: str) -> Ints:
         wanted = _distinct_trimmed(codes)
@@ -182,7 +184,7 @@ def _sorted_areas(joined: _Joined, tables: list[Table], drop: Sequence[str], war
         shown = listed([f"'{one}' beside '{other}'" for one, other in lookalikes])
         warnings.append(f"Some areas differ only in case or spacing, and were kept apart: {shown}.")
     view = View(sources, "area", lambda positions: list(codes[positions]), len(codes), warnings=warnings)
-    return Areas(codes, np.argsort(order), view, tuple(joined.matches), labels, joined.widths)
+    return Areas(codes, np.argsort(order), view, tuple(joined.matches), labels, joined.widths, tuple(joined.key))
 
 
 def _without_dropped(order: Ints, joined: _Joined, drop: Sequence[str]) -> Ints:

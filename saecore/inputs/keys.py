@@ -96,7 +96,7 @@ class _Candidate:
 
 
 def _could_be_code(table: Table, title: str) -> bool:
-    if title in table.repeated or (re.fullmatch(COUNTER, words(title)) and counts_rows(table, title)):
+    if re.fullmatch(COUNTER, words(title)) and counts_rows(table, title):
         return False
     head = table.columns[title].take(np.arange(min(len(table), 50))).codes.levels
     return not table.is_numeric(title) or says(f"{PLACES}|{CODES}", title) or all(code.isdigit() for code in head)

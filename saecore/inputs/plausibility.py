@@ -1,26 +1,14 @@
-"""Signs that a column is not what it was said to be, or that a row is not an area."""
+"""Signs that a column is not what it was said to be."""
 
 from dataclasses import dataclass
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 from scipy.special import chdtr
 
 from saecore.inputs.role_titles import TITLES
 from saecore.messages import Code
-from saecore.numerics.arrays import Floats, Ints, Texts
+from saecore.numerics.arrays import Floats
 from saecore.tables.cleaning.vocabulary import role_by_name
-
-_TOTAL = (
-    r"^((grand |sous.?|sub.?)?totale?s?\b.*|.*[ (]total\)?|overall|(all|tou(te)?s les|tod[oa]s l[oa]s) \S+[^t]s|all|"
-    r"ensemble\b.*|tous|todos|sum|whole country|france enti[eè]re|riket)$"
-)
-_COUNTRY = (
-    r"^(national|nacional|nation|canada|united states|usa?|u\.s\.|france( m[eé]tropolitaine)?|espa[nñ]a|spain|"
-    r"m[eé]xico|chile|colombia|per[uú]|sweden|australia|ghana|united kingdom|uk|great britain|european union.*|"
-    r"eu.?2[78].*)$"
-)
 
 
 @dataclass(frozen=True)
@@ -131,62 +119,3 @@ def _log_slope(sample_size: Floats, variance: Floats) -> tuple[float, float]:
     slope = x @ y / (x @ x)
     residual_variance = np.sum((y - slope * x) ** 2) / (len(x) - 2)
     return float(slope), float(np.sqrt(residual_variance / (x @ x)))
-
-
-@dataclass(frozen=True)
-class TotalRow:
-    position: int
-    reason: str
-
-
-def total_rows(names: list[Texts], additive: dict[str, Floats], variance: Floats) -> list[TotalRow]:
-    """Rows that aggregate the others: by their name, or by a count that equals the sum of the rest."""
-    found: dict[int, str] = {}
-    for title, values in additive.items():
-        if np.count_nonzero(values > 0) >= 5:
-            top = int(np.nanargmax(values))
-            if abs(np.nansum(values) - 2 * values[top]) <= 0.002 * values[top]:
-                found[top] = f"its '{title}' is the sum of the others'"
-    sizes = [values for values in list(additive.values())[:2] if not np.isnan(values).all()]
-
-    def stands_out(position: int) -> bool:
-        """Mexico is also a state, and Canada one of the countries in a comparison."""
-        precise = not (variance[position] > variance[variance > 0]).any()
-        return precise or any(values[position] == np.nanmax(values) for values in sizes)
-
-    for texts in names:
-        cells = pc.utf8_lower(pa.array(texts, pa.string()))
-        totals = _matching_rows(cells, _TOTAL)[:20].tolist()
-        countries = _matching_rows(cells, _COUNTRY).tolist()
-        if len(countries) == 1 and stands_out(countries[0]):
-            totals += countries
-        for position in totals:
-            found.setdefault(position, "its name says so")
-    return [TotalRow(position, reason) for position, reason in found.items()]
-
-
-def _matching_rows(cells: pa.Array, pattern: str) -> Ints:
-    return np.flatnonzero(pc.match_substring_regex(cells, pattern).to_numpy(zero_copy_only=False))
-
-
-def zero_codes(codes: Texts) -> list[str]:
-    """Codes that agencies keep for the country or for no place (00000), and for each state among counties (01000)."""
-    cells = pa.array(codes, pa.string())
-
-    def like(pattern: str) -> list[str]:
-        return cells.filter(pc.match_substring_regex(cells, pattern)).to_pylist()
-
-    # Areas that are merely numbered from 0, or past 999, have such codes too.
-    is_numbered_from_zero = len(like(r"^0*[123]$")) >= 3
-    is_numbered_past_999 = bool(like(r"^\d*999$"))
-    zeros = like(r"^0+$")
-    state_codes = like(r"^\d*[1-9]\d*000$")
-    states = {code[:-3] for code in state_codes}
-    found = []
-    if not is_numbered_from_zero:
-        found += zeros
-    if 1 < len(states) < len(codes) / 2 and not is_numbered_past_999:
-        states_of_all = {code[:-3] for code in codes if code not in zeros}
-        if states_of_all == states:
-            found += state_codes
-    return found

@@ -12,6 +12,7 @@ from saecore.errors import Faults, InputError
 from saecore.inputs import joining
 from saecore.inputs.keys import key_labels
 from saecore.inputs.matching import Match
+from saecore.inputs.pairing import own_column
 from saecore.inputs.selection import row_numbers, selected
 from saecore.inputs.view import Source, View
 from saecore.memo import Memo
@@ -148,7 +149,28 @@ class Sources:
 
     def area_view(self, warnings: list[str]) -> View:
         """A view that adds what it notices to `warnings`."""
-        return self._scaled(replace(self.areas.view, warnings=warnings))
+        return self._scaled(replace(self.areas.view, warnings=warnings, meanings=self._meanings))
+
+    @cached_property
+    def key_titles(self) -> set[str]:
+        first = self.areas.view.sources[0].table
+        return {first.require(name) for name in self.areas.key}
+
+    @cached_property
+    def _meanings(self) -> dict[str, str]:
+        """Where several measures each have an 'SE' or a sample size, that name means the chosen estimate's own."""
+        data = self.data
+        view = self.areas.view
+        if not data.direct or not view.has(data.direct):
+            return {}
+        source, direct = view.holders(data.direct)[0]
+        found = {}
+        for role in (*data.precision_roles, "sample_size", "effective_sample_size"):
+            name = getattr(data, role)
+            sharing = source.table.headed(name) if name and name not in source.table.columns else []
+            if len(sharing) > 1 and (own := own_column(source.table, direct, sharing, self.key_titles)):
+                found[name] = own
+        return found
 
     def unit_view(self, warnings: list[str]) -> View:
         assert self.units is not None

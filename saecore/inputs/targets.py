@@ -8,8 +8,10 @@ import numpy as np
 from saecore.benchmarking.constraints import Constraints
 from saecore.errors import InputError
 from saecore.inputs import matching
+from saecore.inputs.derived_groups import derived_groups
 from saecore.inputs.sources import Sources
 from saecore.inputs.terms import sorted_levels
+from saecore.inputs.totals.as_targets import outdated_target
 from saecore.inputs.view import View
 from saecore.messages import Code, Message
 from saecore.models.base import ALLOCATIONS
@@ -58,17 +60,12 @@ def has_equal_weights(rule: Benchmark, data: Data) -> bool:
     return rule.aggregate == "mean" and not (rule.weight or data.population)
 
 
-def group_areas(rule: Benchmark, view: View, areas: Ints) -> tuple[Groups, tuple[str, ...]]:
+def group_areas(rule: Benchmark, sources: Sources, view: View, areas: Ints) -> tuple[Groups, tuple[str, ...]]:
     name = rule.group
     if not name:
         return Groups(np.zeros(len(areas), int), 1), ("",)
-    codes = view.codes(name)
-    view.refuse(
-        name,
-        marked(areas, view.length) & (codes.index < 0),
-        "is blank",
-        "Give each area its benchmark group.",
-    )
+    codes = derived_groups(sources, name) or view.codes(name)
+    view.refuse(name, marked(areas, view.length) & (codes.index < 0), "is blank", "Give each area its benchmark group.")
     present = np.unique(codes.index[areas])
     names = sorted_levels(list(codes.levels[present]))
     rank = np.zeros(len(codes.levels), int)
@@ -82,10 +79,12 @@ def target_request(
     warnings: list[str] = []
     view = sources.area_view(warnings)
     estimated = np.concatenate([areas, exact])
-    all_groups, names = group_areas(rule, view, estimated)
+    all_groups, names = group_areas(rule, sources, view, estimated)
     groups = Groups(all_groups.index[: len(areas)], len(names))
     exact_groups = Groups(all_groups.index[len(areas) :], len(names))
     published = _published(rule, view, names)
+    if rule.target is not None and (outdated := outdated_target(sources, rule.group, rule.target)):
+        warnings.append(outdated)
     if published is not None and len(estimated) < view.length:
         absent = view.where(~marked(estimated, view.length))
         warnings.append(
@@ -118,18 +117,14 @@ def _published(rule: Benchmark, view: View, names: tuple[str, ...]) -> Floats | 
             "The targets are given by group, but no 'group' column is set. Set it, or give a single number."
         )
     found = matching.match(rule.target, np.array(names, object))
+    about = view.about(rule.group) if view.has(rule.group) else f"'{rule.group}'"
     faults = []
     unknown = [name for name, position in zip(rule.target, found, strict=True) if position < 0]
     lacking = [name for position, name in enumerate(names) if position not in found]
     if unknown:
-        faults.append(
-            f"There is a target for {quoted(unknown)}, which is no group in {view.about(rule.group)}. Correct "
-            f"or remove it."
-        )
+        faults.append(f"There is a target for {quoted(unknown)}, which is no group in {about}. Correct or remove it.")
     if lacking:
-        faults.append(
-            f"There is no target for {named('group', lacking)} of {view.about(rule.group)}. Give each group one."
-        )
+        faults.append(f"There is no target for {named('group', lacking)} of {about}. Give each group one.")
     if faults:
         raise InputError(*faults)
     return np.array(list(rule.target.values()))[None, np.argsort(found)]

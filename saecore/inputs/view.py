@@ -45,6 +45,8 @@ class View:
     length: int
     divisors: dict[str, float] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    meanings: dict[str, str] = field(default_factory=dict)
+    """For a heading that several columns share, the title of the one that is meant."""
 
     @property
     def files(self) -> str:
@@ -55,10 +57,11 @@ class View:
         return list(dict.fromkeys(title for source in self.sources for title in source.table.columns))
 
     def has(self, name: str) -> bool:
-        return any(source.table.find(name) for source in self.sources)
+        return name in self.meanings or any(source.table.find(name) for source in self.sources)
 
     def holders(self, name: str) -> list[tuple[Source, str]]:
         """The sources with this column, those that spell it exactly so first."""
+        name = self.meanings.get(name, name)
         found = [(source, source.table.require(name)) for source in self.sources if source.table.find(name)]
         if not found:
             raise InputError(no_such_column(name, self.files, self.titles))

@@ -9,6 +9,7 @@ from saecore.diagnostics import checks
 from saecore.diagnostics.checks import Check
 from saecore.diagnostics.dependence import variance_dependence
 from saecore.errors import Faults, InputError, faults_coded
+from saecore.inputs.derived_groups import derived_groups
 from saecore.inputs.maps import Shapes, match_shapes
 from saecore.inputs.options import specification_of
 from saecore.inputs.prepared import Prepared, build_targets, prepare
@@ -227,7 +228,8 @@ class Pipeline:
         for name in (self.analysis.benchmark.group, self.analysis.benchmark.weight):
             if name:
                 with faults.collect():
-                    self.sources.areas.view.title(name)
+                    if name == self.analysis.benchmark.weight or derived_groups(self.sources, name) is None:
+                        self.sources.areas.view.title(name)
         faults.stop_if_any()
 
     def calibration(self, domain: int) -> checks.Calibration:

@@ -14,6 +14,7 @@ from saecore.settings.faults import check_plain, explain
 from saecore.settings.model_section import Model
 from saecore.settings.sections import (
     Benchmark,
+    CovariateSelection,
     Data,
     Figures,
     File,
@@ -36,6 +37,7 @@ class Analysis(Section):
     data: Data = Data()
     smoothing: Smoothing | None = None
     model: Model = Model()
+    selection: CovariateSelection | None = None
     benchmark: Benchmark = Benchmark()
     uncertainty: Uncertainty = Uncertainty()
     release: Release = Release()

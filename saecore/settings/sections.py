@@ -186,6 +186,14 @@ class Smoothing(Section):
     blend: bool = False
 
 
+class CovariateSelection(Section):
+    """How covariates were picked from the data. It is a record, and changes no estimate."""
+
+    method: Literal["proposed", "searched"]
+    among: int = Field(ge=1)
+    chose: Names = ()
+
+
 class Benchmark(Section):
     methods: Annotated[tuple[Method, ...], BeforeValidator(_as_list)] = ()
     aggregate: Literal["mean", "sum"] = "mean"

@@ -2,6 +2,7 @@
 
 from saecore.benchmarking.methods import ALLOCATION_TITLES, METHODS
 from saecore.inputs.area_table import level_of_margins, precision_role
+from saecore.inputs.derived_groups import group_in_words
 from saecore.inputs.prepared import Prepared
 from saecore.inputs.role_titles import TITLES
 from saecore.inputs.sample_design import design_in_words
@@ -143,7 +144,7 @@ def _benchmarks(benchmarks: Benchmarks) -> list[str]:
     if words.weight:
         aggregate += f", weighted by {words.weight},"
     if rule.group:
-        aggregate += f" in each {rule.group}"
+        aggregate += f" in each {group_in_words(rule.group)}"
     target = words.survey if rule.target is None else "a published target"
     if benchmarks.targets.left_out:
         target += ", both taken without the areas that have only synthetic estimates"
