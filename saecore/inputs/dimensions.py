@@ -1,5 +1,6 @@
 """The columns of a long table, such as year, indicator, sex or age, that tell an area's rows apart."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -41,7 +42,7 @@ def dimensions(table: Table, key: Sequence[str]) -> list[Dimension]:
     if len(areas.levels) < 2 or len(rows) == len(areas.levels):
         return []
     candidates = _candidates(table, rows, area)
-    chosen = _fewest(area, candidates)
+    chosen = _fewest(area, candidates, _by_likelihood(table, area, candidates))
     if not chosen:
         return []
     cells = _crossed([candidates[title] for title in chosen])
@@ -94,18 +95,36 @@ def _candidates(table: Table, rows: Ints, area: Ints) -> dict[str, Ints]:
     return found
 
 
-def _fewest(area: Ints, candidates: dict[str, Ints]) -> list[str]:
+def _by_likelihood(table: Table, area: Ints, candidates: dict[str, Ints]) -> list[list[str]]:
+    """Words and years that most areas have, then such codes, then the rest, where rounded measurements fall."""
+    widespread = [title for title, level in candidates.items() if _reach(area, level) >= 0.8]
+    readable = []
+    for title in widespread:
+        column = table.columns[title]
+        values = [column.value_labels.get(level, level) for level in column.codes.levels]
+        if _are_words(values) or all(re.match(r"(19|20)\d\d", value) for value in values):
+            readable.append(title)
+    return [readable, widespread, list(candidates)]
+
+
+def _are_words(values: Sequence[str]) -> bool:
+    return any(character.islower() for value in values for character in value)
+
+
+def _fewest(area: Ints, candidates: dict[str, Ints], tiers: list[list[str]]) -> list[str]:
     """Adds the column that tells most rows apart until none helps, and then takes out those that became needless."""
     chosen: list[str] = []
     cells = area
-    while candidates and cells.max() + 1 < len(area):
-        # Of two that do equally well, the one with fewer values is the likelier to be no measurement.
-        merits = {title: (_distinct([cells, level]), -level.max()) for title, level in candidates.items()}
-        best = max(merits, key=merits.__getitem__)
-        if merits[best][0] == cells.max() + 1:
-            break
-        chosen.append(best)
-        cells = _crossed([cells, candidates[best]])
+    for tier in tiers:
+        # A few true duplicates must not draw in a measurement that happens to differ between them.
+        enough = (1 - _MOST_REPEATED) * len(area) if chosen and tier is tiers[-1] else len(area)
+        while tier and cells.max() + 1 < enough:
+            merits = {title: (_distinct([cells, candidates[title]]), -candidates[title].max()) for title in tier}
+            best = max(merits, key=merits.__getitem__)
+            if merits[best][0] == cells.max() + 1:
+                break
+            chosen.append(best)
+            cells = _crossed([cells, candidates[best]])
     for title in list(chosen):
         if _distinct([area, *(candidates[other] for other in chosen if other != title)]) == cells.max() + 1:
             chosen.remove(title)
@@ -123,7 +142,7 @@ def _described(table: Table, alike: list[str], rows: Ints, area: Ints, level: In
         values[title] = tuple(labels if len(set(labels)) == len(labels) else texts)
 
     def readability(title: str) -> tuple[bool, bool]:
-        return all(values[title]), any(character.islower() for value in values[title] for character in value)
+        return all(values[title]), _are_words(values[title])
 
     best = max(alike, key=readability)
     twins = tuple(title for title in alike if title != best)

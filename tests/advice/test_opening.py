@@ -74,6 +74,7 @@ def test_an_uploaded_analysis_reaches_only_uploaded_files():
 def test_a_total_row_can_become_the_target():
     milk = frame("milk").astype({"area": str})
     milk.loc[43] = ["Total", 1, milk["households"].sum(), 0.97, 0.02, 0.02]
+    milk["population"] = [100] * 43 + [4300]
     pipeline = started({"milk.csv": csv(milk)}).pipeline(Memo())
     estimates = Results(pipeline.varied(remedies.for_totals(pipeline.prepared)[0].changes)).estimates
     assert len(estimates) == 43

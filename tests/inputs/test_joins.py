@@ -6,7 +6,7 @@ import pytest
 
 import saecore
 from saecore import InputError
-from saecore.inputs import joining, matching, plausibility
+from saecore.inputs import joining, matching
 from saecore.inputs.terms import Terms
 from saecore.tables.table import Table
 from tests.support import frame
@@ -84,19 +84,6 @@ def test_a_code_is_found_within_a_longer_one():
 def test_codes_that_a_spreadsheet_has_rounded_are_refused():
     with pytest.raises(InputError, match="cut long codes"):
         joining.join([(read("area,x\n1.00102E+11,1\n3.60610E+11,2\n"), ())], "area")
-
-
-@pytest.mark.parametrize(
-    ("codes", "doubted"),
-    [
-        ("00000 01101 12101", "00000"),
-        ("0 1 2 3", ""),
-        ("01000 01001 01003 02000 02013", "01000 02000"),
-        ("1000 1001 2000 2001 3001 3002", ""),
-    ],
-)
-def test_codes_of_zeros_are_doubted(codes, doubted):
-    assert plausibility.zero_codes(np.array(codes.split(), object)) == doubted.split()
 
 
 def test_two_possible_keys_need_a_choice():

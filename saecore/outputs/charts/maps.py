@@ -13,7 +13,7 @@ from saecore.text import listed
 
 def require_boundaries(subject: Subject) -> None:
     if subject.pipeline.analysis.data.boundaries is None:
-        raise UnavailableError("Maps need a file of boundaries: GeoJSON or a zipped shapefile.")
+        raise UnavailableError("Maps need a file of boundaries: GeoJSON, TopoJSON, a GeoPackage or a zipped shapefile.")
 
 
 def _colour_limits(span: Floats, diverging: bool) -> tuple[float, float]:
