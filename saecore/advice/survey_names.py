@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -88,13 +89,13 @@ _SURVEYS = (
     _Survey("UK LFS", {r"pwta?\d\d": "persons", r"piwta?\d\d": "earnings"}),
     _Survey(
         "Understanding Society",
-        {r"[a-z]?ind(in|px|sc)(us|ub|ui|g2)xw": "adults", r"[a-z]?hhden(us|ub|ui|g2)xw": "households"},
-        ("[a-z]?strata",),
-        ("[a-z]?psu",),
+        {r"[a-z]{0,3}ind(in|px|sc)(us|ub|ui|g2)xw": "adults", r"[a-z]{0,3}hhden(us|ub|ui|g2)xw": "households"},
+        ("[a-z]{0,3}strata",),
+        ("[a-z]{0,3}psu",),
     ),
 )
 _WEIGHT = (
-    r"fexp\w*|fex\w?|expr|expc|factor\d*|fac (tri|men|hog|per)|pondera\w*|pond|poids|peso|pw|w|gewicht|\w*weights?\d?|"
+    r"fexp\w*|fex\w?|expr|expc|factor\d*|fac \w+|pondera\w*|pond|poids|peso|pw|w|gewicht|\w*weights?\d?|"
     r"\w*(wt|wgt|wght)\d?|wt[a-z]"
 )
 _SURELY_A_WEIGHT = (
@@ -102,9 +103,13 @@ _SURELY_A_WEIGHT = (
     r"(factor|fac) (de )?(exp\w*|tri|men|hog|per)|expr|expc|pondera\w*|peso muestral|poids (de )?sondage|wgt|wght"
 )
 _NOT_A_WEIGHT = r"kg|kgs|lbs?|g|grams?|pounds|body|birth\w*|\w*(over|under)weight|bwt|risk|gain|loss|wtkg\d"
+_OF_A_LEVEL = r"(person|pers|ind|individual|pop|household|hh|hog|hogar|menage)s?(weights?|wt|wgt)?"
 _REPLICATE = r"rep|bs|boot|brr|jk|jack|fay|w|peso|poids|factor|pond"
-_STRATUM = rf"{NAMES['stratum']}|\b(ststr|var ?strat?|strat(um|a) ?id|est dis)\b"
-_CLUSTER = rf"{NAMES['cluster']}|\b(var ?unit|(psu|cluster) ?id|ea( id)?|enumeration area)\b"
+_STRUCTURE = {
+    # The names for variance estimation come first: beside them, 'estrato' may be a social class.
+    "stratum": (r"\b(ststr|var ?strat?|strat(um|a)id|est dis)\b", NAMES["stratum"]),
+    "cluster": (r"\b(var ?unit|upm dis|(psu|cluster)id)\b", NAMES["cluster"], r"^(ea( id)?|enumeration area)$"),
+}
 _FEWEST_REPLICATES = 4
 _ROWS_READ = 2000
 
@@ -181,9 +186,9 @@ def _replicates_of(table: Table, weight: str, survey: _Survey | None, sets: dict
 
 def strata_and_clusters(table: Table) -> dict[str, str]:
     """By the names that any survey might use."""
-    found = {}
-    for role, pattern in (("stratum", _STRATUM), ("cluster", _CLUSTER)):
-        for title in table.columns:
+    found: dict[str, str] = {}
+    for role, patterns in _STRUCTURE.items():
+        for pattern, title in product(patterns, table.columns):
             is_other = role_by_name(title) or says(r"size|n|taille|tamano|socio\w*|weight|wt", title)
             if re.search(pattern, words(title)) and not is_other:
                 found.setdefault(role, title)
@@ -198,7 +203,7 @@ def _design(
         own = {"stratum": _first(table, survey.strata), "cluster": _first(table, survey.clusters)}
         structure |= {role: title for role, title in own.items() if title}
     replication = _replicates_of(table, weight, survey, sets)
-    caption = f"{weight}: the weight for {purpose} in {survey.name}" if survey else weight
+    caption = f"{weight}: the weight for {purpose}, as {survey.name} names it" if survey else weight
     parts = [f"'{weight}' as the survey weight"]
     parts += [f"'{title}' as the {role}" for role, title in structure.items()]
     if replication:
@@ -235,11 +240,13 @@ def designs_in(table: Table) -> list[SurveyDesign]:
         and not says(_NOT_A_WEIGHT, f"{title} {table.columns[title].label}")
         and _could_weigh(table, title)
     ]
-    if known:
-        # A survey with names of its own also ships the steps of its weighting, which are no alternatives.
-        return list(known.values())
     replicated = [design for design in others if "replicate_weights" in design.settings]
-    return replicated or [design for design in others if design.sure] or others
+    # A survey also ships the steps of its weighting, which are no alternatives to the weights that it names.
+    found = list(known.values()) or replicated or [design for design in others if design.sure] or others
+    rivals = [design for design in others if says(_OF_A_LEVEL, design.weight)]
+    if any(says(_OF_A_LEVEL, design.weight) for design in found):
+        rivals += [design for design in others if words(design.weight) in ("weight", "wt", "factor")]
+    return found + [design for design in rivals if design not in found]
 
 
 def design_columns(table: Table) -> set[str]:
