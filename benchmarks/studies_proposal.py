@@ -8,13 +8,14 @@ import pandas as pd
 from saecore import limits
 from saecore.advice.covariates import propose_covariates
 from saecore.inputs.sources import frame_tables
+from saecore.pipeline.figures import model_estimates
 from saecore.pipeline.steps import Pipeline
 from saecore.settings import Analysis
 
 
 def _coverage(pipeline: Pipeline, truth: np.ndarray) -> float:
-    base = pipeline.base
-    return float(np.mean((base.lower <= truth) & (truth <= base.upper)))
+    figures = model_estimates(pipeline)
+    return float(np.mean((figures.lower <= truth) & (truth <= figures.upper)))
 
 
 def study(areas: int, candidates: int, slopes: tuple[float, ...], surveys: int) -> dict[str, float]:
