@@ -1,6 +1,5 @@
 """Joins area files on the area, and ties sample records to their areas."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -11,14 +10,12 @@ import pyarrow.compute as pc
 from saecore import limits
 from saecore.errors import Faults, InputError
 from saecore.inputs import matching
-from saecore.inputs.dimensions import dimensions
+from saecore.inputs.code_checks import checked_codes, distinct_codes
 from saecore.inputs.keys import find_key, fitting_widths, key_codes, key_labels, key_widths, likeliest_keys
-from saecore.inputs.selection import as_typed, row_numbers, shown
 from saecore.inputs.view import Source, View
-from saecore.messages import Code, Message
 from saecore.numerics.arrays import Ints, Texts
 from saecore.tables.sizes import check_shape
-from saecore.tables.table import Codes, Column, Table
+from saecore.tables.table import Table
 from saecore.text import counted, listed, named, suggestion
 
 __all__ = ["Areas", "Keyed", "find_key", "join", "key_codes", "likeliest_keys", "place_units"]
@@ -123,7 +120,7 @@ def _first_file(
 ) -> _Joined:
     """Without a key, the areas are numbered from 1."""
     if key:
-        codes, rows = _distinct_codes(table, key, widths, drop, warnings)
+        codes, rows = distinct_codes(table, key, widths, drop, warnings)
         labels = _labels(table, key, label, codes, rows)
     else:
         rows = np.arange(len(table))
@@ -136,7 +133,7 @@ def _add_file(joined: _Joined, table: Table, key: Sequence[str], drop: Sequence[
     """Matches a further file's areas, and puts those that are new after the others."""
     first = joined.first
     widths = joined.widths if len(key) == len(joined.key) else fitting_widths(table, key, joined.codes)
-    its_codes, its_rows = _distinct_codes(table, key, widths, drop, warnings)
+    its_codes, its_rows = distinct_codes(table, key, widths, drop, warnings)
     found, match, names = _meet(table, key, its_codes, joined.codes, joined.labels, warnings)
     if not match.matched:
         raise InputError(
@@ -316,88 +313,10 @@ def _unmatched(match: matching.Match, drop: Sequence[str]) -> list[str]:
     return warnings
 
 
-def _checked_codes(table: Table, key: Sequence[str], widths: Sequence[int], warnings: list[str]) -> Codes:
-    codes = key_codes(table, key, widths)
-    about = f"{table.name}, column '{listed(key)}'"
-    _check_blank_areas(table, codes, about, warnings)
-    _check_cut_codes(codes, about)
-    for name in key:
-        if _is_past_its_precision(table.columns[table.require(name)]):
-            warnings.append(
-                f"{about} is stored as numbers too short for its codes, so their last digits may be wrong "
-                "and areas may have been mixed up. Store the codes as text."
-            )
-    return codes
-
-
-def _check_blank_areas(table: Table, codes: Codes, about: str, warnings: list[str]) -> None:
-    """A few rows with no area, such as an unnamed total, are left out. Many mean a wrong column or merged cells."""
-    rows = np.flatnonzero(codes.index < 0)
-    if not len(rows):
-        return
-    cells = [column.cell(rows[0]) for column in table.columns.values()]
-    filled = [cell for cell in cells if cell]
-    fault = (
-        f"{about}: the area is blank in {named('data row', row_numbers(table, rows))} (the first holds "
-        f"{listed(filled, 4) or 'nothing'})"
-    )
-    if len(rows) > max(len(table) // 5, 1) or len(rows) == len(table):
-        raise InputError(f"{fault}. Give each row its area, or delete the row.")
-    warnings.append(f"{fault}, so {counted(len(rows), 'row was', 'rows were')} left out.")
-
-
-def _check_cut_codes(codes: Codes, about: str) -> None:
-    # One search of all the codes together settles nearly every file.
-    if "E+" not in "".join(codes.levels):
-        return
-    cut = [code for code in codes.levels if re.fullmatch(r"\d[.,]\d+E\+\d\d", code)]
-    if cut:
-        raise InputError(
-            f"{about}: a spreadsheet has cut long codes down to {listed(cut, 3)}. "
-            "Go back to the original file, or format the column as text before saving it."
-        )
-
-
-def _is_past_its_precision(column: Column) -> bool:
-    if column.values is None or column.values.dtype.kind != "f":
-        return False
-    largest_exact = 2**24 if column.single else 2**53
-    return bool((np.abs(column.values) > largest_exact).any())
-
-
-def _distinct_codes(
-    table: Table, key: Sequence[str], widths: Sequence[int], drop: Sequence[str], warnings: list[str]
-) -> tuple[Texts, Ints]:
-    """Each area's code and its row."""
-    codes = _checked_codes(table, key, widths, warnings)
-    rows = np.flatnonzero(codes.index >= 0)
-    if len(codes.levels) < len(rows):
-        counts = np.bincount(codes.index[rows])
-        repeated = [code for code in codes.levels[counts > 1] if code not in drop]
-        if repeated:
-            raise InputError(_duplicates(table, key, repeated))
-        _, first_rows = np.unique(codes.index[rows], return_index=True)
-        rows = rows[np.sort(first_rows)]
-    return codes.levels[codes.index[rows]], rows
-
-
-def _duplicates(table: Table, key: Sequence[str], repeated: list[str]) -> Message:
-    fault = f"{table.name}, column '{listed(key)}' has duplicates: more than one row for {named('area', repeated)}."
-    advice = "Keep one row an area, or choose the column that tells the areas apart."
-    if found := dimensions(table, key):
-        columns = listed([f"'{each.column}' ({listed([*map(shown, each.values)], 8, 'or')})" for each in found], 9)
-        words = " ".join(as_typed(each.column, each.values[0]) for each in found)
-        advice = (
-            f"An area's rows differ in {columns}. Choose which rows to keep, in the file's 'where' "
-            f"(on the command line, for example, {words})."
-        )
-    return Message(f"{fault} {advice}", Code.REPEATED_AREAS, subjects=(table.name, *key))
-
-
 def place_units(table: Table, key: Sequence[str], areas: Areas, drop: Sequence[str]) -> tuple[Ints, matching.Match]:
     """The position among `areas` of each unit's area, or -1 where that area was dropped or is blank."""
     widths = areas.widths if len(key) == len(areas.widths) + 1 else fitting_widths(table, key, areas.codes)
-    codes = _checked_codes(table, key, widths, areas.view.warnings)
+    codes = checked_codes(table, key, widths, areas.view.warnings)
     dropped = np.array(_distinct_trimmed(drop), object)
     known = np.concatenate([areas.codes, dropped])
     labels = areas.labels

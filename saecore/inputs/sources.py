@@ -1,6 +1,7 @@
 """The analysis's files, read and joined."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -19,6 +20,7 @@ from saecore.memo import Memo
 from saecore.numerics.arrays import Ints, Texts
 from saecore.settings import Data, File
 from saecore.tables import missing_codes
+from saecore.tables.cleaning import agencies
 from saecore.tables.files import Files, base_name
 from saecore.tables.reading import read_table
 from saecore.tables.sizes import check_shape
@@ -62,15 +64,26 @@ class Library:
         """The rows of a file that its `where` keeps."""
         if not file.where:
             return self.whole_table(file, most_rows)
-        whole = self.whole_table(file)
-        table = self.memo.get("selected", (whole, *file.where.items()), lambda: selected(whole, file.where), keep=8)
+        whole = self.table_with(file, file.where)
+        key = (whole, *file.where.items())
+        table = self.memo.get("selected", key, lambda: agencies.widened(selected(whole, file.where)), keep=8)
         check_shape(table.name, rows=len(table), most_rows=most_rows)
         return table
 
     def whole_table(self, file: File, most_rows: int = limits.UNITS) -> Table:
         """Every row of a file, whatever its `where` says."""
-        file = file.model_copy(update={"area": (), "where": {}})
+        return self._read(file.model_copy(update={"area": (), "where": {}}), most_rows)
 
+    def table_with(self, file: File, columns: Collection[str]) -> Table:
+        """Every row of a file. An agency's long table is left long if widening it would take away one of `columns`."""
+        with suppress(InputError):
+            whole = self.whole_table(file)
+            if all(map(whole.find, columns)):
+                return whole
+        # Any `where` at all keeps the reader from widening, so one reading serves every choice of rows.
+        return self._read(file.model_copy(update={"area": (), "where": {"": ""}}), limits.UNITS)
+
+    def _read(self, file: File, most_rows: int) -> Table:
         def read() -> Table:
             return read_table(base_name(file.file), self.files.read(file.file), file, most_rows)
 

@@ -15,7 +15,7 @@ def keeping(data: Data, library: Library, where: Mapping[str, str | None]) -> di
     files = [*data.areas, data.units] if data.units else list(data.areas)
     if not files:
         raise InputError("No data is named, so there are no rows for 'where' to keep. Give 'areas' in [data] a file.")
-    tables = [library.whole_table(file) for file in files]
+    tables = [library.table_with(file, where) for file in files]
     for name, value in where.items():
         titles = [table.find(name) for table in tables]
         lifted = [_without(file, name, title) for file, title in zip(files, titles, strict=True)]

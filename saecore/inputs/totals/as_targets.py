@@ -15,6 +15,7 @@ from saecore.inputs.totals.evidence import Evidence, population_column
 from saecore.inputs.totals.finding import Totals, totals_in
 from saecore.inputs.totals.nesting import members_by_total, named_parents
 from saecore.numerics.arrays import Ints, Texts, marked
+from saecore.tables.cleaning.vocabulary import says
 from saecore.text import listed, number
 
 
@@ -107,6 +108,8 @@ def _targets(sources: Sources, evidence: Evidence, areas: Ints, grouping: _Group
     rows = list(families)
     if blank := [evidence.names[total] for total in rows if np.isnan(direct[total])]:
         return f"The table has no estimate for {listed(blank, 3)} to benchmark to."
+    if medians := [name for name in evidence.names[rows] if says("medians?|mediane|mediana", name)]:
+        return f"{listed(medians, 3)} is a median, and a benchmark needs a mean or a sum."
     is_sum = _are_sums(evidence, families)
     weight = None if is_sum else population_column(sources.data, sources.areas.view)
     if not is_sum and weight is None:

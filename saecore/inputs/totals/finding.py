@@ -200,6 +200,8 @@ def _by_error(evidence: Evidence) -> Iterator[Total]:
     precision = (evidence.error[best] / evidence.error[rest]) ** 2
     if precision[0] > 0.25 or not 0.5 < precision.sum() < 3 or not evidence.could_cover(best, np.array(rest)):
         return
+    if any(values[best] < 0.9 * np.nansum(values[rest]) for values in evidence.sizes.values()):
+        return
     direct = evidence.direct[rest]
     weights = [precision, np.ones(len(rest)), *(np.nan_to_num(values[rest]) for values in evidence.sizes.values())]
     means = [np.average(direct, weights=weight) for weight in weights if weight.sum() > 0]
