@@ -66,6 +66,8 @@ def passed_over(refused: Mapping[str, Refusal], most: int = 3) -> list[str]:
 def selection_changes(pipeline: Pipeline, method: str, covariates: tuple[str, ...], among: int) -> dict[str, Any]:
     """The settings that take up covariates picked from the data, and record that they were."""
     changes: dict[str, Any] = {"model.covariates": list(covariates)}
+    if among:
+        changes["selection"] = {"method": method, "among": among, "chose": list(covariates)}
     means = {title: column for title, column in screened_columns(pipeline).means.items() if title in covariates}
     if means:
         changes["data.means"] = pipeline.analysis.data.means | means

@@ -143,15 +143,8 @@ def _check_against_method(data: Data, about: str, multipliers: Floats, factors: 
 
 def _fitting_settings(multipliers: Floats) -> str:
     """The settings under which these weights would pass the test."""
-    count = len(multipliers)
-    squares = replicates.weight_spread(multipliers, np.ones(count))
-    # Fay's method moves every weight by the same share in every replicate, which tells it from the others.
-    moves = np.abs(multipliers - 1)
-    usual_move = np.sqrt(squares / count)
-    is_even = np.mean(np.abs(moves - usual_move) < 0.25 * usual_move) > 0.75
-    if is_even and usual_move < 0.95:
-        return f"'replicate_method' = \"fay\" with 'fay_coefficient' = {1 - usual_move:.2g}"
-    for method in ("brr" if is_even else "bootstrap", "successive_difference", "jackknife"):
-        if replicates.fits(squares * replicates.method_factor(method, count)):
-            return f"'replicate_method' = \"{method}\""
-    return f"a 'replicate_factor' near {1 / squares:.2g}"
+    settings = replicates.fitting_settings(multipliers)
+    if "replicate_factor" in settings:
+        return f"a 'replicate_factor' near {settings['replicate_factor']:.2g}"
+    coefficient = f" with 'fay_coefficient' = {settings['fay_coefficient']}" if "fay_coefficient" in settings else ""
+    return f"'replicate_method' = \"{settings['replicate_method']}\"{coefficient}"
