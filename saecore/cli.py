@@ -7,7 +7,8 @@ from typing import Annotated
 
 import typer
 
-from saecore.errors import InputError
+from saecore.errors import InputError, messages_of
+from saecore.messages import Code
 from saecore.version import VERSION
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -18,6 +19,14 @@ _INTERRUPTED = 130
 
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder to write to.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Send the work to an existing Dask cluster.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="An answer or a setting, as in data.direct=rate. May be repeated.",
+    ),
+]
 
 
 def _show_version(wanted: bool) -> None:
@@ -57,28 +66,29 @@ def _app(
 @app.command("run")
 def _run(
     files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="Analysis or project files. Several get a subfolder each.")
+        list[Path],
+        typer.Argument(
+            metavar="FILE...", help="Data files, or analyses and projects, of which several get a subfolder each."
+        ),
     ],
     out: Out,
     tables_only: Annotated[
         bool, typer.Option("--tables-only", help="Leave out figures, reports and the workbook.")
     ] = False,
     scheduler: Scheduler = None,
+    settings: Settings = None,
 ) -> None:
     """Run analyses and write their tables, figures and reports."""
     from saecore.commands.run import run
 
-    run(files, out, tables_only, scheduler)
+    run(files, out, tables_only, scheduler, settings or [])
 
 
 @app.command("advise")
 def _advise(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="An analysis, a project, or data files.")],
     out: Out,
-    settings: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="KEY=VALUE", help="Override a setting, as in data.direct=rate. May be repeated."),
-    ] = None,
+    settings: Settings = None,
 ) -> None:
     """Judge an analysis, and write the recommended one."""
     from saecore.commands.advise import advise
@@ -139,6 +149,6 @@ def main() -> None:
     try:
         app()
     except InputError as error:
-        for fault in error.args:
-            print(f"Error: {fault}", file=sys.stderr)
+        for fault in messages_of(error):
+            print(f"{'Question' if fault.code is Code.QUESTION else 'Error'}: {fault}", file=sys.stderr)
         sys.exit(2)

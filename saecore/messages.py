@@ -16,6 +16,8 @@ class Code(Enum):
     """What a message is about. One needs a code of its own only when other code must recognise it."""
 
     OTHER = auto()
+    QUESTION = auto()
+    """Data files leave a choice that only the user can make."""
     NOT_A_NUMBER = auto()
     """Text among numbers. The subjects are the file's name and the column's."""
     REPEATED_AREAS = auto()

@@ -3,14 +3,18 @@
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from saecore import limits
+from saecore.advice.guessing.from_paths import are_data_files, as_argument, guess_from_paths
+from saecore.advice.overrides import as_answer
 from saecore.advice.recommendation import recommend
 from saecore.errors import InputError
 from saecore.inputs.sources import frame_tables
+from saecore.memo import Memo
 from saecore.outputs import frames
 from saecore.outputs.summary import summarise
 from saecore.outputs.summary_json import summary_values
@@ -68,16 +72,46 @@ class Results:
         )
 
 
+def _data_paths(given: object) -> list[Path]:
+    if isinstance(given, list | tuple) and all(isinstance(each, str | PathLike) for each in given):
+        return [Path(each) for each in given]
+    return [Path(given)] if isinstance(given, str | PathLike) and are_data_files([Path(given)]) else []
+
+
+def _run_data(paths: list[Path], answers: Mapping[str, Any]) -> Results:
+    memo = Memo()
+    typed = {str(key): as_answer(value) for key, value in answers.items()}
+    guessed = guess_from_paths(paths, typed, as_argument, memo)
+    given = Pipeline(guessed.analysis, memo=memo)
+    given.validate()
+    recommendation = recommend(given)
+    for sentence in (*guessed.assumed, *(f"As recommended: {change.text}." for change in recommendation.changes)):
+        print(sentence)
+    pipeline = given.for_analysis(recommendation.analysis)
+    pipeline.validate()
+    return Results(pipeline)
+
+
 def run(
-    analysis: str | PathLike[str] | Mapping[str, Any] | Analysis,
+    analysis: str | PathLike[str] | Sequence[str | PathLike[str]] | Mapping[str, Any] | Analysis,
     *,
     areas: pd.DataFrame | Sequence[pd.DataFrame] | None = None,
     units: pd.DataFrame | None = None,
+    answers: Mapping[str, Any] | None = None,
 ) -> Results:
     """Fit an analysis: the path of an analysis or project file, a dict of the same shape, or an `Analysis`.
 
     `areas` and `units` take the place of the files that it names. Bad input raises `InputError`.
+
+    Given a data file, or a list of them, it guesses the analysis as the dashboard does and prints what it assumed.
+    Open questions are raised as an `InputError`, and `answers` settles them, as in {"where.year": 2022}.
     """
+    if paths := _data_paths(analysis):
+        if areas is not None or units is not None:
+            raise InputError("areas= and units= replace an analysis's files. With data files, leave them out.")
+        return _run_data(paths, answers or {})
+    if answers:
+        raise InputError("answers= is for data files. To change an analysis, change its own settings.")
     files: Files | None = None
     if isinstance(analysis, str | PathLike):
         project = open_analysis(analysis)

@@ -5,27 +5,25 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from saecore.advice import roles
 from saecore.advice.following import Advised, basis_of
+from saecore.advice.guessing import amending, kinds
+from saecore.advice.guessing.interview import guess, parts_of, readable_tables
 from saecore.advice.guessing.questions import Choice, Question
 from saecore.advice.recommendation import recommend
 from saecore.advice.remedies import switch_to
 from saecore.errors import InputError
 from saecore.inputs import joining, matching
+from saecore.inputs.selection import in_words
 from saecore.inputs.sources import Library
 from saecore.memo import Memo
 from saecore.models import registry
-from saecore.numerics.arrays import Texts, known_median
+from saecore.numerics.arrays import Texts
 from saecore.pipeline.steps import Pipeline
 from saecore.projects.project import Project, in_memory, is_project, open_analysis, read_project
 from saecore.settings import Analysis, File, all_files, changed, parse_toml, with_file_names
 from saecore.tables.files import Folder, Uploads, base_name
-from saecore.tables.formats.boundaries import is_boundary_file
 from saecore.tables.table import Table
 from saecore.text import counted, listed, quoted
-
-_NEW_STUDY = {"scenarios": ["like_this_survey"]}
-"""Written into each new analysis, since a saved one that names no scenario means 'true_model'."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +42,10 @@ class Work:
     """By dotted key, as --set takes them."""
     assumed: tuple[str, ...] = ()
     """A sentence for each thing that was taken from the files without asking."""
+    offers: tuple[Question, ...] = ()
+    """Questions that need no answer, by which something assumed can be changed."""
+    guessed: Analysis | None = None
+    """The analysis as it was last guessed, to tell the user's own settings from the guesses."""
 
     @property
     def given(self) -> Analysis:
@@ -61,7 +63,7 @@ class Work:
 
     @property
     def awaits_advice(self) -> bool:
-        return self.follows_advice and not self.is_advised
+        return self.follows_advice and not self.is_advised and not self.questions
 
     def pipeline(self, memo: Memo) -> Pipeline:
         return Pipeline(self.analysis, Uploads(self.files), memo=memo)
@@ -106,8 +108,24 @@ def caught_up(work: Work, memo: Memo) -> Work:
         return replace(as_given(work), advised=Advised(keeps_up=True, basis=basis_of(work.given, work.files)))
 
 
-def edited(work: Work, analysis: Analysis) -> Work:
-    """After the user's own edit. A choice of smoothing or model ends the following, so it is never overridden."""
+def edited(work: Work, analysis: Analysis, memo: Memo | None = None) -> Work:
+    """After the user's own edit. One that settles an open question counts as its answer."""
+    after = _with_edit(work, analysis)
+    changes = amending.as_answers(work.analysis.data, analysis.data)
+    if work.guessed is None or not changes:
+        return after
+    answers = dict(work.answers)
+    for key, text in changes.items():
+        if work.questions or key in answers:
+            answers = amending.with_answer(answers, key, text)
+    if work.questions:
+        return with_answers(after, answers, memo or Memo())
+    assumed = amending.still_true(work.assumed, work.analysis.data, analysis.data)
+    return replace(after, answers=answers, assumed=assumed, offers=() if assumed != work.assumed else work.offers)
+
+
+def _with_edit(work: Work, analysis: Analysis) -> Work:
+    """A choice of smoothing or model ends the following, so it is never overridden."""
     after = replace(work, analysis=analysis)
     if work.advised is None:
         return after
@@ -131,97 +149,44 @@ def open_any(path: Path) -> Work:
     return start_from({path.name: content}, Memo())
 
 
-def _tables(files: Mapping[str, bytes], memo: Memo) -> dict[str, Table | None]:
-    """None for a file that cannot be read as it stands, so that the user can still set how to read it."""
-    library = Library(Uploads(dict(files)), {}, memo)
-    tables: dict[str, Table | None] = {}
-    for name, content in files.items():
-        if not is_boundary_file(name, content):
-            try:
-                tables[name] = library.table(File(file=name))
-            except InputError:
-                tables[name] = None
-    return tables
+def _library(files: Mapping[str, bytes], memo: Memo) -> Library:
+    return Library(Uploads(dict(files)), {}, memo)
 
 
 def start_from(files: Mapping[str, bytes], memo: Memo) -> Work:
     """A new analysis, with each file's part and each column's role guessed. It awaits the recommendation."""
-    tables = _tables(files, memo)
-    if not tables:
-        raise InputError(
-            f"{listed(files)} holds boundaries but no estimates. Upload it with, or after, the table of areas."
-        )
-    units = next((name for name, table in tables.items() if table and roles.looks_like_units(table)), None)
-    scores = {name: roles.estimate_score(table) if table else -1 for name, table in tables.items() if name != units}
-    data = {
-        "areas": sorted(scores, key=lambda name: -scores[name]),
-        "units": units,
-        "boundaries": next((name for name in files if name not in tables), None),
-    }
-    return with_guessed_roles(Work(Analysis(data=data), dict(files), advised=Advised(keeps_up=True)), memo)
+    data = parts_of(list(files), _library(files, memo), {})
+    return with_answers(Work(Analysis(data=data), dict(files), advised=Advised(keeps_up=True)), {}, memo)
 
 
 def with_guessed_roles(work: Work, memo: Memo) -> Work:
-    """The same files, with the columns and the model guessed afresh."""
-    data = work.analysis.data
-    library = work.pipeline(memo).library
-    fresh: dict[str, Any] = {"areas": data.areas, "units": data.units, "boundaries": data.boundaries}
-    advised = Advised(keeps_up=True) if work.follows_advice else None
-    try:
-        areas = [library.table(file) for file in data.areas]
-        units = library.table(data.units) if data.units else None
-    except InputError:
-        return Work(Analysis(data=fresh, simulation=_NEW_STUDY), work.files, advised=advised)
-    guesses = roles.guess_area_roles(areas, has_units=bool(units)) if areas else {}
-    model: dict[str, Any] = {"kind": (registry.FOR_COUNTS if "successes" in guesses else registry.DEFAULT).name}
-    if units:
-        titles = [title for table in areas for title in table.columns]
-        guesses = roles.guess_unit_roles(units, titles) | guesses
-        taken = {guess.column for guess in guesses.values()}
-        shared = [title for title in dict.fromkeys(titles) if title not in taken and _has_means(title, units, areas)]
-        if "population" in guesses:
-            model = {"kind": registry.FOR_UNITS.name, "covariates": shared}
-    if areas and not units:
-        fresh |= _implied(data.areas, areas[0], {role: guess.column for role, guess in guesses.items()})
-    columns = {role: guess.column for role, guess in guesses.items()}
-    analysis = Analysis(data=fresh | columns, model=model, simulation=_NEW_STUDY)
-    unsure = [role for role, guess in guesses.items() if not guess.sure]
-    if "margin_of_error" in guesses:
-        # No table shows the confidence level of its margins.
-        unsure.append("margin_level")
-    return Work(analysis, work.files, unsure=frozenset(unsure), advised=advised)
+    """The same files, with the columns and the model guessed afresh. The answers that still apply are kept."""
+    bare = amending.files_as_given(work.analysis.data, work.guessed)
+    return with_answers(work, amending.still_applying(work.answers, bare, _library(work.files, memo)), memo)
 
 
 def answered(work: Work, question: Question, choice: Choice, memo: Memo) -> Work:
     """With one more answer, and the rest guessed afresh in its light."""
-    return with_answers(work, {**work.answers, question.key_of(choice): choice.value}, memo)
+    answers = amending.with_answer(work.answers, question.key_of(choice), choice.value)
+    return with_answers(work, answers, memo, keeps_columns=question in work.offers)
 
 
-def with_answers(work: Work, answers: Mapping[str, str], memo: Memo) -> Work:
-    return replace(with_guessed_roles(work, memo), answers=answers)
-
-
-def _has_means(title: str, units: Table, areas: Sequence[Table]) -> bool:
-    """Whether the areas' column could hold the means of the units' column of that name, and not their totals."""
-    if title not in units.columns or not units.is_numeric(title):
-        return False
-    sample = units.numbers(title).values
-    typical = known_median(next(table for table in areas if title in table.columns).numbers(title).values)
-    return bool((sample <= typical).any() and (sample >= typical).any())
-
-
-def _implied(files: Sequence[File], table: Table, columns: dict[str, str]) -> dict[str, Any]:
-    """The data settings that follow from the guessed columns of `table`, the first of the area files."""
-    columns = {role: title for role, title in columns.items() if title in table.columns}
-    found: dict[str, Any] = {}
-    if "area" in columns and not files[0].area and (key := roles.nested_key(table, columns["area"])):
-        found["areas"] = [files[0].model_copy(update={"area": tuple(key)}), *files[1:]]
-    if "margin_of_error" in columns and roles.is_census_margin(table, columns["margin_of_error"]):
-        found["margin_level"] = 0.9
-    error = columns.get("margin_of_error") or columns.get("standard_error")
-    if error and "direct" in columns and roles.is_in_points(table, columns["direct"], error):
-        found["in_percent"] = [error]
-    return found
+def with_answers(work: Work, answers: Mapping[str, str], memo: Memo, keeps_columns: bool = False) -> Work:
+    """Guessed afresh. What the user has set since the last guess stays, though not the columns unless so asked."""
+    found = guess(amending.files_as_given(work.analysis.data, work.guessed), Uploads(work.files), answers, memo)
+    own = amending.own_settings(work.given, work.guessed, keeps_columns) if work.guessed else {}
+    follows = work.follows_advice or (work.guessed is not None and not keeps_columns)
+    return Work(
+        changed(found.analysis, own),
+        work.files,
+        unsure=found.unsure,
+        advised=Advised(keeps_up=True) if follows else None,
+        questions=found.questions,
+        answers=dict(answers),
+        assumed=found.assumed,
+        offers=found.offers,
+        guessed=found.analysis,
+    )
 
 
 @dataclass(frozen=True)
@@ -261,7 +226,7 @@ def receive(work: Work, uploads: Mapping[str, bytes], memo: Memo) -> Received:
     if awaited:
         return Received(replace(work, files=work.files | awaited), [f"Added {listed(sorted(awaited))}."])
 
-    tables = _tables(uploads, memo)
+    tables = readable_tables(list(uploads), _library(uploads, memo))
     if work.demo and tables:
         return Received(start_from(uploads, memo))
     notices = []
@@ -292,7 +257,7 @@ def _with_boundaries(work: Work, name: str, content: bytes) -> Received:
 
 def _is_newer_version(table: Table, old: Table) -> bool:
     """Whether it is of the same kind, and has most of the old columns."""
-    if roles.looks_like_units(table) != roles.looks_like_units(old):
+    if kinds.looks_like_units(table) != kinds.looks_like_units(old):
         return False
     shared = sum(bool(table.find(title)) for title in old.columns)
     return shared > 0.6 * len(old.columns) and (shared > 2 or shared == len(old.columns))
@@ -317,16 +282,20 @@ def _with_table(work: Work, name: str, content: bytes, table: Table | None, memo
     except (InputError, IndexError):
         return None
 
-    is_units = roles.looks_like_units(table)
-    brings_estimates = not is_units and roles.estimate_score(table) >= 2
-    has_estimates = (data.direct and "direct" not in work.unsure) or data.successes or data.response
+    is_units = kinds.looks_like_units(table)
+    brings_estimates = not is_units and kinds.estimate_score(table) >= 2
+    has_estimates = (data.direct and data.precision_roles) or data.successes or data.response
     if has_estimates and (brings_estimates or (is_units and data.units)):
         return None
     if is_units or brings_estimates or not data.areas:
         names = [*(file.file for file in data.files), name]
         started = start_from({each: files[each] for each in names}, memo)
+        if work.answers:
+            started = with_guessed_roles(replace(started, answers=work.answers), memo)
         return Received(started, [f"Added {name}, and guessed the columns again from all the files."])
     joined = replace(work, analysis=changed(work.analysis, {"data.areas": [*data.areas, name]}), files=files)
+    if work.guessed is not None:
+        joined = with_answers(joined, work.answers, memo, keeps_columns=True)
     return Received(joined, [f"Joined {name} to the areas. Its columns can now be covariates."])
 
 
@@ -359,8 +328,16 @@ def _replaced(work: Work, file: File, name: str, files: dict[str, bytes], memo: 
     """Next month's file: the settings stay, and the user is told what changed."""
     analysis = work.analysis
     after = replace(work, analysis=with_file_names(analysis, {file.file: name}), files=files)
+    after = replace(after, guessed=work.guessed and with_file_names(work.guessed, {file.file: name}))
     earlier_name = "the earlier file" if name == file.file else file.file
+    bare = amending.files_as_given(after.analysis.data, after.guessed)
+    applying = amending.still_applying(work.answers, bare, _library(files, memo))
+    if work.questions or applying != work.answers:
+        notice = f"{name} replaced {earlier_name}. Your answers were kept where they still apply."
+        return Received(with_answers(after, applying, memo), [notice])
     notices = [f"{name} replaced {earlier_name}, and your settings were kept."]
+    if file.where:
+        notices.append(f"The rows used are still those where {in_words(file.where)}.")
     changes: dict[str, Any] = {}
     if file == analysis.data.units and analysis.model.exclude_units and not analysis.data.unit:
         changes["model.exclude_units"] = None
@@ -396,4 +373,5 @@ def without_file(work: Work, name: str) -> Work:
         changes["data.boundaries"] = None
     if data.units and data.units.file == name:
         changes |= {"data.units": None, "model.exclude_units": None} | switch_to(work.analysis, registry.DEFAULT)
-    return pruned(replace(work, analysis=changed(work.analysis, changes)))
+    after = pruned(replace(work, analysis=changed(work.analysis, changes), assumed=(), offers=()))
+    return with_guessed_roles(after, Memo()) if work.questions else after

@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from saecore.advice.changes import Change
+from saecore.advice.guessing.from_paths import is_saved_work
+from saecore.advice.overrides import overridden, parse_overrides
 from saecore.advice.recommendation import recommend
 from saecore.advice.verdict import Verdict, verdict_of
 from saecore.commands.console import progress_bar, say, show_table
 from saecore.commands.destination import make_whole
-from saecore.commands.overrides import overridden, parse_overrides
-from saecore.commands.starting import ask_if_unsure, guess_analysis, say_columns
+from saecore.commands.starting import guessed_project
 from saecore.commands.verdicts import say_verdict
-from saecore.errors import InputError
 from saecore.memo import Memo
 from saecore.messages import sentences
 from saecore.outputs.notices import all_warnings
@@ -22,10 +22,9 @@ from saecore.outputs.verdict_text import rehearsed_figures
 from saecore.outputs.workbook import flat_settings
 from saecore.pipeline.steps import Pipeline
 from saecore.projects.folders import check_folder, refuse_users_files, write_folder
-from saecore.projects.project import Project, files_read, in_memory, is_project, is_project_file, open_analysis
+from saecore.projects.project import Project, files_read, in_memory, open_analysis
 from saecore.settings import Analysis, all_files, as_dict, setting, with_file_names
 from saecore.tables.files import Folder
-from saecore.text import listed
 
 _KIND = "advise"
 _ANALYSIS = "analysis.toml"
@@ -33,14 +32,16 @@ _DATA_FOLDER = "data/"
 
 
 def advise(paths: Sequence[Path], out: Path, settings: Sequence[str]) -> None:
-    project, inputs = _open(paths, parse_overrides(settings))
+    memo = Memo()
+    project, inputs = _open(paths, parse_overrides(settings), memo)
     names, data = _data_as_seen_from(out, project)
     make_whole(out, inputs)
     check_folder(out, _KIND, [_ANALYSIS, *data], inputs)
     refuse_users_files(out, _KIND, [_ANALYSIS, *data])
 
     with progress_bar() as bar:
-        given = Pipeline(project.analysis, project.files, memo=Memo(bar))
+        memo.progress = bar
+        given = Pipeline(project.analysis, project.files, memo=memo)
         given.validate()
         before = verdict_of(given)
         recommendation = recommend(given)
@@ -65,29 +66,13 @@ def advise(paths: Sequence[Path], out: Path, settings: Sequence[str]) -> None:
     say(f"Written to {out / _ANALYSIS}" + (f", with the project's data in {out / _DATA_FOLDER}" if data else ""))
 
 
-def _is_saved_work(path: Path) -> bool:
-    """An analysis or a project, as against data. Workbooks and zipped boundaries are zip files too."""
-    if os.path.isdir(path) or path.suffix.lower() == ".toml":
-        return True
-    return os.path.isfile(path) and is_project_file(path) and is_project(Folder(Path()).read(str(path)))
-
-
-def _open(paths: Sequence[Path], overrides: dict[str, str]) -> tuple[Project, list[Path]]:
+def _open(paths: Sequence[Path], overrides: dict[str, str], memo: Memo) -> tuple[Project, list[Path]]:
     """The analysis with the overrides, and every file that it reads or that it named before them."""
-    saved = [path for path in paths if _is_saved_work(path)]
-    if saved and len(paths) > 1:
-        raise InputError(
-            f"{listed([str(path) for path in saved])} cannot be given with other files. Give one analysis, one "
-            "project, or data files only."
-        )
-    if saved:
-        opened = open_analysis(saved[0])
-        project = replace(opened, analysis=overridden(opened.analysis, overrides))
+    if len(paths) == 1 and is_saved_work(paths[0]):
+        opened = open_analysis(paths[0])
+        project = replace(opened, analysis=overridden(opened.analysis, overrides, opened.files, memo))
     else:
-        opened, unsure = guess_analysis(paths)
-        project = replace(opened, analysis=overridden(opened.analysis, overrides))
-        say_columns(project.analysis)
-        ask_if_unsure(Pipeline(project.analysis, project.files), opened.analysis, unsure, overrides)
+        opened = project = guessed_project(paths, overrides, memo)
     return project, [*paths, *files_read(paths[0], opened), *files_read(paths[0], project)]
 
 

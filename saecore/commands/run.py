@@ -1,15 +1,19 @@
 """saecore run."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from saecore.advice.guessing.from_paths import are_data_files
+from saecore.advice.overrides import parse_overrides
+from saecore.advice.recommendation import recommend
 from saecore.advice.verdict import Verdict, verdict_of
 from saecore.commands.console import progress_bar, say, show_table
 from saecore.commands.destination import FIGURES, make_whole
+from saecore.commands.starting import guessed_project
 from saecore.commands.verdicts import say_rehearsal, say_verdict
 from saecore.diagnostics.checks import CHANCE, TITLES
 from saecore.errors import Faults, InputError, faults_about
@@ -39,7 +43,13 @@ class Output:
         return json.loads(self.files["summary.json"])
 
 
-def run(paths: list[Path], out: Path, tables_only: bool, scheduler: str | None) -> None:
+def run(paths: list[Path], out: Path, tables_only: bool, scheduler: str | None, settings: Sequence[str] = ()) -> None:
+    answers = parse_overrides(settings)
+    if are_data_files(paths):
+        _run_data(paths, answers, out, tables_only, scheduler)
+        return
+    if answers:
+        raise InputError("--set answers questions about data files. To change an analysis, use saecore advise.")
     analyses = _Analyses(paths)
     folders = [out]
     if len(paths) > 1:
@@ -52,6 +62,26 @@ def run(paths: list[Path], out: Path, tables_only: bool, scheduler: str | None) 
         _describe(output, out)
     else:
         _run_batch(analyses, folders, tables_only, scheduler)
+
+
+def _run_data(paths: list[Path], answers: dict[str, str], out: Path, tables_only: bool, scheduler: str | None) -> None:
+    """As an upload: the columns are guessed, and the recommended analysis is the one that is run."""
+    if scheduler:
+        raise InputError("--scheduler takes analyses, not data files. Write one first with saecore advise.")
+    memo = Memo()
+    project = guessed_project(paths, answers, memo)
+    inputs = [*paths, *files_read(paths[0], project)]
+    _check_folders(out, [out], tables_only, inputs)
+    with progress_bar() as bar:
+        memo.progress = bar
+        given = Pipeline(project.analysis, project.files, memo=memo)
+        given.validate()
+        recommendation = recommend(given)
+        output = produce(replace(project, analysis=recommendation.analysis), tables_only, bar)
+    _write(output, out, inputs)
+    for change in recommendation.changes:
+        say(f"As recommended: {change.text}. {change.reason}")
+    _describe(output, out)
 
 
 def output_patterns(tables_only: bool) -> list[str]:

@@ -10,7 +10,7 @@ import pytest
 
 import saecore
 from saecore import cli
-from saecore.commands.overrides import overridden, parse_overrides
+from saecore.advice.overrides import overridden, parse_overrides
 from saecore.projects.project import open_analysis, write_project
 from saecore.settings import setting
 from tests.outputs.rare_events import write_rare_events
@@ -133,13 +133,17 @@ def test_data_files_raise_questions_that_their_own_answers_settle(command, tmp_p
     table.to_excel(tmp_path / "my milk.xlsx", index=False)
     status, out, errors = command("advise", "my milk.xlsx", "--out", "advised")
     assert status == 2
-    assert ["data.margin_of_error", "margin_of_error"] in [line.split() for line in out.splitlines()]
-    assert "--set data.margin_level=" in errors
+    assert errors.startswith("Question: At what confidence level")
     assert not (tmp_path / "advised").exists()
 
-    answers = [shlex.split(line.split("add ")[1].split(". ")[0]) for line in errors.splitlines()]
-    words = [word for answer in answers for word in answer]
-    assert command("advise", "my milk.xlsx", "--out", "advised", *words, "--set", "data.margin_level=0.9")[0] == 0
+    answer = shlex.split(errors.splitlines()[1].rpartition(": ")[2])
+    status, out, _ = command("advise", "my milk.xlsx", "--out", "advised", *answer)
+    assert status == 0
+    assert "with 'margin_of_error' as its margin of error" in out
+    assert command("run", "my milk.xlsx", "--out", "results", "--tables-only")[0] == 2
+    assert command("run", "my milk.xlsx", "--out", "results", "--tables-only", *answer)[0] == 0
+    written = pd.read_csv(tmp_path / "results" / "estimates.csv")["estimate"]
+    assert list(written) == pytest.approx(list(saecore.run("advised").estimates["estimate"]))
     variances = saecore.run("advised").estimates["direct_variance"]
     assert list(variances) == pytest.approx(list((table["margin_of_error"] / 1.645) ** 2), rel=1e-3)
 

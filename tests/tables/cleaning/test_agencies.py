@@ -5,13 +5,13 @@ import json
 import pytest
 
 from saecore import InputError
-from saecore.advice import roles
 from saecore.tables.table import Heading
+from tests.advice.support import roles_in
 from tests.tables.support import NAN, assert_numbers, read, texts, view, xlsx
 
 
 def guessed(table):
-    return {role: guess.column for role, guess in roles.guess_area_roles([table]).items()}
+    return roles_in(table)
 
 
 def test_census_bureau_download():

@@ -1,5 +1,6 @@
-"""`--set KEY=VALUE`: settings given on the command line."""
+"""Settings and answers given as text, as `--set KEY=VALUE` gives them."""
 
+import json
 import tomllib
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -38,16 +39,29 @@ def parse_overrides(words: Sequence[str]) -> dict[str, str]:
 def where_of(overrides: Mapping[str, str]) -> dict[str, str | None]:
     """Each `where.COLUMN=VALUE` as the column and its value. None, from a blank, lifts the condition."""
     return {
-        _unquoted(key.removeprefix(_WHERE).strip()): _unquoted(text) if text else None
+        unquoted(key.removeprefix(_WHERE).strip()): unquoted(text) if text else None
         for key, text in overrides.items()
         if key.startswith(_WHERE)
     }
 
 
-def _unquoted(text: str) -> str:
+def unquoted(text: str) -> str:
     """Anything but text in quotes stays as typed, since TOML would make 2020.1 of the month 2020.10."""
     value = _as_toml(text)
     return value if isinstance(value, str) else text
+
+
+def as_answer(value: Any) -> str:
+    """A value as it would be typed after the =. None is a blank, which removes a setting."""
+    if value is None:
+        return ""
+    if isinstance(value, str):
+        is_read_as_it_is = value and value[0] not in "\"'"
+        return value if is_read_as_it_is else json.dumps(value, ensure_ascii=False)
+    if isinstance(value, Mapping):
+        pairs = [f"{json.dumps(str(key))} = {json.dumps(item, default=str)}" for key, item in value.items()]
+        return f"{{{', '.join(pairs)}}}"
+    return json.dumps(value, ensure_ascii=False, default=str) if isinstance(value, list | tuple | bool) else str(value)
 
 
 def overridden(
@@ -74,7 +88,7 @@ def overridden(
     if where := where_of(overrides):
         pipeline = pipeline.varied(keeping(analysis.data, pipeline.library, where))
     if _TOTALS in overrides:
-        pipeline = pipeline.varied(totals_changes(pipeline, _unquoted(overrides[_TOTALS])))
+        pipeline = pipeline.varied(totals_changes(pipeline, unquoted(overrides[_TOTALS])))
     return pipeline.analysis
 
 

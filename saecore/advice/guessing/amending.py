@@ -1,0 +1,109 @@
+"""Keeps the answers in step with the user's own edits, and with newer files."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from saecore.advice.overrides import as_answer, unquoted, where_of
+from saecore.errors import InputError
+from saecore.inputs.role_titles import TITLES
+from saecore.inputs.selection import selected
+from saecore.inputs.sources import Library
+from saecore.settings import LIMIT_ROLES, PRECISION_ROLES, Analysis, Data, File
+from saecore.tables.table import Table
+
+_PRECISION_KEYS = {f"data.{role}" for role in PRECISION_ROLES}
+_LIMIT_KEYS = {f"data.{role}" for role in LIMIT_ROLES}
+_FILES = ("areas", "units", "boundaries")
+_OF_ONE_ESTIMATE = ("data", "model", "smoothing", "selection")
+"""The sections that would not suit another estimate or other rows."""
+
+
+def with_answer(answers: Mapping[str, str], key: str, text: str) -> dict[str, str]:
+    """An estimate has one precision, so a new one takes the place of the last."""
+    displaced: set[str] = set()
+    if key == "data.direct" and key in answers:
+        displaced = _PRECISION_KEYS | _LIMIT_KEYS
+    elif text and key in _PRECISION_KEYS | _LIMIT_KEYS:
+        displaced = _PRECISION_KEYS if key in _LIMIT_KEYS else _PRECISION_KEYS | _LIMIT_KEYS
+    return {other: value for other, value in answers.items() if other not in displaced} | {key: text}
+
+
+def files_as_given(data: Data, guessed: Analysis | None) -> Data:
+    """The files, without the choices of rows that a guess wrote into them."""
+    written = {file.file: file.where for file in guessed.data.files} if guessed else {}
+
+    def bare(file: File) -> File:
+        own = {name: value for name, value in file.where.items() if name not in written.get(file.file, {})}
+        return file.model_copy(update={"where": own})
+
+    units = bare(data.units) if data.units else None
+    return Data(areas=tuple(map(bare, data.areas)), units=units, boundaries=data.boundaries)
+
+
+def _where(data: Data) -> dict[str, str]:
+    return {name: value for file in (*data.areas, data.units) if file for name, value in file.where.items()}
+
+
+def as_answers(before: Data, after: Data) -> dict[str, str]:
+    """An edit of the columns, the level or the rows, as the answers that would make it."""
+    found = {}
+    for role in (*TITLES, "margin_level"):
+        if getattr(before, role, None) != getattr(after, role, None) and not isinstance(getattr(after, role), tuple):
+            found[f"data.{role}"] = as_answer(getattr(after, role))
+    old, new = _where(before), _where(after)
+    return found | {f"where.{name}": as_answer(new.get(name)) for name in old | new if old.get(name) != new.get(name)}
+
+
+def still_true(assumed: Sequence[str], before: Data, after: Data) -> tuple[str, ...]:
+    """Without the sentences that name a column, or a level, that an edit has replaced."""
+    gone = [f"'{old}'" for role in TITLES if (old := getattr(before, role, None)) and old != getattr(after, role)]
+    if before.margin_level != after.margin_level or before.precision_roles != after.precision_roles:
+        gone.append(f"{100 * before.margin_level:g}% level")
+    return tuple(sentence for sentence in assumed if not any(words in sentence for words in gone))
+
+
+def own_settings(given: Analysis, guessed: Analysis, keeps_columns: bool) -> dict[str, Any]:
+    """The changes that the user has made to a guess, by dotted key."""
+    now, then = given.model_dump(), guessed.model_dump()
+    changes = {}
+    for section, value in now.items():
+        if section in _OF_ONE_ESTIMATE and not keeps_columns:
+            continue
+        if isinstance(value, dict) and isinstance(then[section], dict):
+            keys = [key for key in value | then[section] if value.get(key) != then[section].get(key)]
+            changes |= {f"{section}.{key}": value.get(key) for key in keys if section != "data" or key not in _FILES}
+        elif value != then[section]:
+            changes[section] = value
+    if not keeps_columns:
+        # A published total is that of one measure in one period.
+        changes = {key: value for key, value in changes.items() if not key.startswith("benchmark.")}
+    return changes
+
+
+def _has(table: Table, name: str) -> bool:
+    return len(table.headed(name)) > 1 or table.find(name) is not None
+
+
+def _has_rows(table: Table, name: str, value: str) -> bool:
+    try:
+        selected(table, {name: value})
+    except InputError:
+        return False
+    return True
+
+
+def still_applying(answers: Mapping[str, str], data: Data, library: Library) -> dict[str, str]:
+    """The answers whose column, and value, the files still have."""
+    try:
+        tables = [library.whole_table(file) for file in (*data.areas, data.units) if file]
+    except InputError:
+        return dict(answers)
+
+    def applies(key: str, text: str) -> bool:
+        for name, value in where_of({key: text}).items():
+            holders = [table for table in tables if _has(table, name)]
+            return value is None or (bool(holders) and _has_rows(holders[0], name, value))
+        is_a_column = bool(text) and key.removeprefix("data.") in TITLES
+        return not is_a_column or any(_has(table, unquoted(text)) for table in tables)
+
+    return {key: text for key, text in answers.items() if applies(key, text)}

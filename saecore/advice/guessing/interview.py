@@ -1,0 +1,235 @@
+"""Goes from files and the answers so far to an analysis, the questions still open, and what was assumed."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from saecore.advice.covariates import propose_covariates
+from saecore.advice.guessing import keys, kinds, rows, sizes
+from saecore.advice.guessing.estimates import Estimates
+from saecore.advice.guessing.questions import Choice, Preview, Question
+from saecore.advice.guessing.records import settle_records
+from saecore.advice.guessing.sheet import Sheet
+from saecore.advice.overrides import overridden, where_of
+from saecore.advice.totals import totals_changes, totals_offer
+from saecore.errors import InputError
+from saecore.inputs.selection import in_words
+from saecore.inputs.sources import Library
+from saecore.inputs.totals.finding import totals_in
+from saecore.inputs.where_changes import keeping
+from saecore.memo import Memo
+from saecore.models import registry
+from saecore.pipeline.steps import Pipeline
+from saecore.settings import Analysis, Data, File, changed, setting
+from saecore.tables.files import Files
+from saecore.tables.formats.boundaries import is_boundary_file
+from saecore.tables.table import Table
+from saecore.text import listed, quoted
+
+_NEW_STUDY = {"scenarios": ["like_this_survey"]}
+"""Written into each new analysis, since a saved one that names no scenario means 'true_model'."""
+_FILE_KEYS = ("data.areas", "data.units", "data.boundaries")
+_TOTALS = "totals"
+
+
+@dataclass(frozen=True)
+class Guessed:
+    """While there are `questions`, the analysis is provisional. `offers` can change what was assumed."""
+
+    analysis: Analysis
+    questions: tuple[Question, ...] = ()
+    assumed: tuple[str, ...] = ()
+    offers: tuple[Question, ...] = ()
+    unsure: frozenset[str] = frozenset()
+
+
+def readable_tables(names: Sequence[str], library: Library) -> dict[str, Table | None]:
+    """None for a file that cannot be read as it stands, so that the user can still set how to read it."""
+    tables: dict[str, Table | None] = {}
+    for name in names:
+        if not is_boundary_file(name, library.files.read(name)):
+            try:
+                tables[name] = library.table(File(file=name))
+            except InputError:
+                tables[name] = None
+    return tables
+
+
+def parts_of(names: Sequence[str], library: Library, answers: Mapping[str, str]) -> Data:
+    """The part that each file plays. A column that the user has given a role shows it better than any guess."""
+    tables = readable_tables(names, library)
+    if not tables:
+        raise InputError(
+            f"{listed(names)} holds boundaries but no estimates. Upload it with, or after, the table of areas."
+        )
+    sheet = Sheet(answers)
+    read = {name: table for name, table in tables.items() if table}
+    with_estimates = [name for name, table in read.items() if sheet.column("direct", table)]
+    records = [
+        name
+        for name, table in read.items()
+        if name not in with_estimates and kinds.looks_like_units(table, [t for t in read.values() if t is not table])
+    ]
+    records += [name for name, table in read.items() if sheet.column("response", table)]
+    units = next(iter(records), None)
+    scores = {name: kinds.estimate_score(table) if table else -1 for name, table in tables.items() if name != units}
+    boundaries = next((name for name in names if name not in tables), None)
+    areas = sorted(scores, key=lambda name: (name not in with_estimates, -scores[name]))
+    return Data.model_validate({"areas": areas, "units": units, "boundaries": boundaries})
+
+
+def guess(data: Data, files: Files, answers: Mapping[str, str], memo: Memo) -> Guessed:
+    """Of `data`, only the files count. `answers` are by dotted key, as --set takes them."""
+    bare = Analysis(
+        data={"areas": data.areas, "units": data.units, "boundaries": data.boundaries}, simulation=_NEW_STUDY
+    )
+    bare = overridden(bare, {key: text for key, text in answers.items() if key in _FILE_KEYS}, files, memo)
+    library = Library(files, {}, memo)
+    sheet = Sheet(answers)
+    try:
+        data = _with_rows(bare.data, library, sheet)
+        areas = [library.table(file) for file in data.areas]
+        units = library.table(data.units) if data.units else None
+    except InputError:
+        # The analysis shows the fault when it is run, beside the means to mend it.
+        return Guessed(overridden(bare, answers, files, memo) if where_of(answers) else bare)
+
+    sheet.data |= {"areas": list(data.areas), "units": data.units}
+    shown = _settle_areas(areas, units, sheet) if areas else []
+    paired: set[str] = set()
+    if units:
+        settle_records(units, areas, sheet)
+    elif areas:
+        estimates = Estimates(areas[0], sheet, shown)
+        estimates.settle()
+        paired = estimates.pairing.paired
+        sizes.settle_sample(areas[0], sheet, paired)
+    sizes.settle_population(areas, sheet, paired)
+
+    analysis = changed(bare, {f"data.{key}": value for key, value in sheet.data.items()} | _model(sheet, bool(units)))
+    pipeline = Pipeline(overridden(analysis, _plain_settings(analysis, answers), files, memo), files, memo=memo)
+    if not sheet.questions:
+        pipeline = _settle_totals(pipeline, sheet)
+    if not sheet.questions and "model.covariates" not in answers:
+        proposal = propose_covariates(pipeline)
+        pipeline = pipeline.varied(proposal.changes)
+        if proposal.sentence:
+            sheet.assumed.append(proposal.sentence)
+    questions = {question.key: question for question in reversed(sheet.questions)}
+    asked = tuple(question for question in sheet.questions if questions[question.key] is question)
+    if asked:
+        return Guessed(pipeline.analysis, asked)
+    return Guessed(pipeline.analysis, (), tuple(sheet.assumed), tuple(sheet.offers), frozenset(sheet.unsure))
+
+
+def _with_rows(data: Data, library: Library, sheet: Sheet) -> Data:
+    """With the answers about rows in the `where` of each file that they bear on."""
+    where = {name: value for name, value in where_of(sheet.answers).items() if value is not None}
+    if not where:
+        return data
+    # This refuses a column that no file has.
+    keeping(data, library, where)
+    main = data.units or next(iter(data.areas), None)
+
+    def narrowed(file: File) -> File:
+        table = library.whole_table(file)
+        is_main = file is main or not main or not rows.kept_by(library.whole_table(main), where, True)
+        own = rows.kept_by(table, where, is_main)
+        for title in rows.kept_by(table, where, True).keys() - own.keys():
+            only = quoted(table.columns[title].codes.levels)
+            sheet.assumed.append(f"{table.name} is used whole, since its '{title}' is {only} in every row.")
+        return file.model_copy(update={"where": file.where | own})
+
+    units = narrowed(data.units) if data.units else None
+    return data.model_copy(update={"areas": tuple(map(narrowed, data.areas)), "units": units})
+
+
+def _settle_areas(tables: list[Table], units: Table | None, sheet: Sheet) -> list[str]:
+    """Finds each table's key and asks for its rows, leaving in `tables` rows that stand in for the answers.
+
+    Gives the columns by which the user would know the first table's areas.
+    """
+    files: list[File] = sheet.data["areas"]
+    first = tables[0]
+    others = [*tables[1:], units] if units else tables[1:]
+    key = [title for name in files[0].area if (title := first.find(name))]
+    if given := sheet.column("area", first):
+        key = key if given in key else keys.with_parents(first, given)
+    key = key or keys.area_key(first, others)
+    if len(key) > 1 or files[0].area:
+        files[0] = files[0].model_copy(update={"area": tuple(key)})
+    sheet.take("area", key[-1] if key else None)
+
+    for position, table in enumerate(tables):
+        its_key = key
+        if position:
+            its_key = list(files[position].area) or (
+                key if all(map(table.find, key)) else keys.area_key(table, [first])
+            )
+        chosen = rows.choose_rows(table, its_key, len(tables) > 1)
+        tables[position] = chosen.table
+        sheet.questions += chosen.questions
+        if chosen.evident:
+            files[position] = files[position].model_copy(update={"where": files[position].where | chosen.evident})
+            sheet.assumed.append(
+                f"Of {table.name}, the rows where {in_words(chosen.evident)} are used, since no others cover more "
+                "than one area."
+            )
+
+    label = keys.area_label(tables[0], key)
+    sheet.take("label", label)
+    if key and not sheet.is_answered("area"):
+        named = f", and named by '{label}'" if label else ""
+        sheet.assumed.append(f"The areas are told apart by {quoted(key)}{named}.")
+    return [label] if label else key
+
+
+def _model(sheet: Sheet, has_units: bool) -> dict[str, Any]:
+    def has(role: str) -> bool:
+        return role in sheet.data or bool(sheet.answer(role))
+
+    if has_units and has("population"):
+        return {"model.kind": registry.FOR_UNITS.name}
+    return {"model.kind": (registry.FOR_COUNTS if has("successes") else registry.DEFAULT).name}
+
+
+def _plain_settings(analysis: Analysis, answers: Mapping[str, str]) -> dict[str, str]:
+    """The answers that are yet to be applied. 'None of these' for a role has been, by leaving it empty."""
+    found = {}
+    for key, text in answers.items():
+        is_none = not text and key.startswith("data.") and key.removeprefix("data.") in Data.model_fields
+        if (
+            key not in (*_FILE_KEYS, _TOTALS)
+            and not key.startswith("where.")
+            and (not is_none or setting(analysis, key))
+        ):
+            found[key] = text
+    return found
+
+
+def _have_estimates(pipeline: Pipeline, codes: Sequence[str]) -> bool:
+    """Rows without one cannot sway the fit, so what becomes of them is no reason to stop."""
+    found = totals_in(pipeline.sources).evidence
+    return bool(np.isfinite(found.direct[np.isin(found.codes, codes)]).any())
+
+
+def _settle_totals(pipeline: Pipeline, sheet: Sheet) -> Pipeline:
+    offer = totals_offer(pipeline)
+    if offer is None:
+        return pipeline
+    rows = Preview(("Code", "Name"), tuple(zip(offer.codes, offer.names, strict=True))[:4])
+    choices = [Choice("Leave them out" if len(offer.codes) > 1 else "Leave it out", "drop", rows)]
+    if offer.benchmark:
+        choices.append(Choice(offer.benchmark.text, "benchmark", rows))
+    choices.append(Choice("Keep them as areas" if len(offer.codes) > 1 else "Keep it as an area", "keep", rows))
+    if _TOTALS in sheet.answers:
+        return pipeline.varied(totals_changes(pipeline, sheet.answers[_TOTALS]))
+    if not offer.is_sure and _have_estimates(pipeline, offer.codes):
+        sheet.questions.append(Question(_TOTALS, f"{offer.sentence} What should be done?", tuple(choices)))
+        return pipeline
+    left_out = "They were" if len(offer.codes) > 1 else "It was"
+    sheet.assumed.append(f"{offer.sentence} {left_out} left out.")
+    sheet.offers.append(Question(_TOTALS, "Should the totals be used otherwise?", tuple(choices[1:])))
+    return pipeline.varied(offer.drop.changes)
