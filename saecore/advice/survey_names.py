@@ -85,7 +85,7 @@ _SURVEYS = (
     _Survey("EU-LFS", {"coeffy": "a year", "coeffq": "a quarter"}),
     _Survey("ESS", {"anweight": "any analysis", "pspwght": "one country", "dweight": "the design alone"}),
     _Survey("LSMS", {r"pww\d": "households"}, ("strataid",), ("eaid", "clusterid")),
-    _Survey("Statistics Canada", {"wts[mp]|wghtper": "persons"}),
+    _Survey("Statistics Canada", {"wts[mps]|wghtper": "persons"}),
     _Survey("UK LFS", {r"pwta?\d\d": "persons", r"piwta?\d\d": "earnings"}),
     _Survey(
         "Understanding Society",

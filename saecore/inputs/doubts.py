@@ -5,6 +5,7 @@ from saecore.inputs.area_table import is_fraction, precision_role
 from saecore.inputs.pairing import other_owner
 from saecore.inputs.prepared import Prepared
 from saecore.inputs.role_titles import TITLES
+from saecore.inputs.screening import covariate_doubts
 from saecore.inputs.sources import Sources
 from saecore.inputs.totals.finding import Totals, totals_in
 from saecore.messages import Code, Message
@@ -81,4 +82,4 @@ def data_warnings(prepared: Prepared) -> list[Message]:
     """The doubts, and then all that was noticed while the data were prepared."""
     noticed = [Message(sentence) for sentence in prepared.warnings]
     foreign = _foreign_precision(prepared.sources) if prepared.table.records is None else []
-    return [*foreign, *_precision(prepared), *_totals(prepared.sources), *noticed]
+    return [*foreign, *_precision(prepared), *covariate_doubts(prepared), *_totals(prepared.sources), *noticed]

@@ -86,9 +86,16 @@ def test_neither_the_proposal_nor_the_search_costs_an_area_its_estimate(areas):
 
 def test_a_column_chosen_by_hand_is_used_with_a_warning(areas):
     table = areas.assign(twin=areas.rate_2022 + noise(0.015))
-    [doubt] = covariate_doubts(pipeline_for(table, covariates=["claims", "square(twin)"]).prepared)
-    assert "column 'twin' is a covariate" in doubt.sentence
+    results = saecore.run({"data": DATA, "model": {"covariates": ["claims", "square(twin)"]}}, areas=table)
+    assert sum("column 'twin' is a covariate" in warning for warning in results.warnings) == 1
     assert not covariate_doubts(pipeline_for(table, covariates=["claims", "lights"]).prepared)
+
+
+def test_the_record_of_a_proposal_outlives_an_edit_and_changes_no_fit(areas):
+    pipeline = pipeline_for(areas)
+    edited = pipeline.varied(propose_covariates(pipeline).changes).varied({"model.covariates": ["lights"]})
+    assert dict(edited.analysis.selection) == {"method": "proposed", "among": 2, "chose": ("claims",)}
+    assert edited.fit_key == pipeline.varied({"model.covariates": ["lights"]}).fit_key
 
 
 def test_records_get_covariates_that_have_true_population_means():
