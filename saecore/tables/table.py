@@ -293,6 +293,9 @@ class Table:
         for column in self.columns.values():
             if column.text is not None:
                 marks |= numbers.evident_decimal(column.text[:2000])
+        # The Census Bureau's displayed counts, such as 12,000, show no decimal mark.
+        if not marks and self.detected.separator == "," and any("!!" in title for title in self.columns):
+            return {"."}
         return marks
 
 

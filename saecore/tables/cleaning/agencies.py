@@ -1,8 +1,5 @@
-"""The shapes in which statistical agencies publish: replies in JSON, packed keys, and a row for each figure."""
+"""The shapes in which statistical agencies publish: packed keys, and a row for each figure."""
 
-import csv
-import io
-import json
 import re
 from dataclasses import replace
 
@@ -32,25 +29,6 @@ _LONG = (
     r"(?P<and>(.*\t)?Periodo\t)(?P<value>Total\t)",
 )
 """Headers, with a tab after each name. `by` and `and` are the columns that tell an area's figures apart."""
-
-
-def reply_as_csv(name: str, content: bytes) -> bytes:
-    """A list of rows in JSON, as the US Census Bureau's API replies, however it is spaced. Other text is unchanged."""
-    if not re.match(rb'\s*\[\s*\[\s*"', content):
-        return content
-    remedy = "Save the whole reply again, or save the table as CSV."
-    try:
-        rows = json.loads(content, parse_float=str, parse_int=str)
-    except (ValueError, RecursionError) as error:
-        place = f" at line {error.lineno}" if isinstance(error, json.JSONDecodeError) else ""
-        raise InputError(f"{name} is a reply in JSON that is cut short or damaged{place}. {remedy}") from None
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_ALL)
-    for number, row in enumerate(rows, 1):
-        if not isinstance(row, list) or any(isinstance(cell, list | dict) for cell in row):
-            raise InputError(f"{name} is in JSON, but its entry {number} is not a row of a table. {remedy}")
-        writer.writerow(row)
-    return text.getvalue().encode(errors="replace")
 
 
 def separator_after_packed_key(content: bytes) -> str | None:

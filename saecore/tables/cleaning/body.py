@@ -22,7 +22,8 @@ _NOTE_WORDS = (
     r"lecture|champ|special values?|available flags|how to cite|generated|exported|extracted|last update\w*|end of \w+"
 )
 _NOTE = re.compile(
-    rf"({_NOTE_WORDS})( ?\w{{0,3}} ?:|$| \S+ \S+ \S)|[*†#©]|_{5}|\( ?\) |[(\[]?\w{{1,2}}[)\]] \S+ \S|\.{{2,3}} |https?:"
+    rf"({_NOTE_WORDS})( ?\w{{0,3}} ?:|$| \S+ \S+ \S)|[*†#©]|_____|\( ?\) |"
+    r"[(\[]?\w{1,2}[)\]] \S+ \S|\.{2,3} |https?:"
 )
 
 

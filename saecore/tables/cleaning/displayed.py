@@ -29,12 +29,12 @@ def filled_in(table: Table) -> Table:
     values = [title for title in table.columns if title not in stubs]
     if len(stubs) < 2 or not values:
         return table
-    is_figure = table.columns[stubs[-1]].filled
-    heads = np.flatnonzero(~is_figure)
-    if not is_figure.any() or any(_holds_numbers(table.columns[title].take(heads)) for title in values):
+    has_figures = table.columns[stubs[-1]].filled
+    heads = np.flatnonzero(~has_figures)
+    if not has_figures.any() or any(_holds_numbers(table.columns[title].take(heads)) for title in values):
         return table
 
-    rows = np.flatnonzero(is_figure)
+    rows = np.flatnonzero(has_figures)
     sources = _rows_that_name([table.columns[title] for title in stubs])
     columns = {title: table.columns[title].take(source[rows]) for title, source in zip(stubs, sources, strict=True)}
     geography = [title for title in stubs if is_geography(title)]
@@ -48,7 +48,7 @@ def filled_in(table: Table) -> Table:
 
     columns |= {title: table.columns[title].take(rows) for title in values}
     units = table.columns[values[0]]
-    states_unit = ~is_figure & units.filled
+    states_unit = ~has_figures & units.filled
     unit = ""
     if states_unit.any() and _UNIT_TITLE not in columns:
         unit = _UNIT_TITLE
@@ -64,19 +64,19 @@ def _stubs(table: Table) -> list[str]:
     stubs = [first]
     for title in others[:_MOST_STUBS]:
         levels = table.columns[title].codes.levels[:200]
-        if not len(levels) or (any(map(_is_figure, levels)) and not all(map(is_period, levels))):
+        if not len(levels) or (any(map(is_figure, levels)) and not all(map(is_period, levels))):
             break
         stubs.append(title)
     return stubs
 
 
-def _is_figure(cell: str) -> bool:
+def is_figure(cell: str) -> bool:
     """A number with any flag or brackets, or a mark. A lone letter could be a category, such as F for female."""
     return is_number(re.sub(r"[()]| ?[A-Za-z]$", "", cell)) or (may_be_missing_mark(cell) and not cell.isalpha())
 
 
 def _holds_numbers(column: Column) -> bool:
-    return any(map(_is_figure, column.codes.levels))
+    return any(map(is_figure, column.codes.levels))
 
 
 def _last_at_or_before(is_marked: Bools) -> Ints:

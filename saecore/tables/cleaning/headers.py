@@ -18,7 +18,7 @@ LOOKAHEAD = 200
 
 _DASHES = ("-", "–")
 _YEAR = re.compile(r"(19|20)\d\d")
-_PERIOD = re.compile(r"(19|20)\d\d([-/ ]?[QTMS]\d\d?|-\d\d|[-/](19|20)\d\d)?")
+_PERIOD = re.compile(r"(19|20)\d\d([-/ ]?[QTMS]\d\d?|-\d\d|( ?[-/] ?| to | à )(19|20)\d\d)?")
 _NAME_OR_MARK = re.compile(r"[xfns]|n[dsc]|so|\(.\)", re.IGNORECASE)
 _GEOGRAPHY = re.compile(r"geo(graph(y|ie)| \(\w+\))?( \d{1,2})*")
 _TITLE = re.compile(r"#(?!\d)|(table|tableau|tabla|cuadro|source|fuente|note|nota)\b.*[ :]|.*:$|(\S+ ){4}")
@@ -97,10 +97,11 @@ def _is_value(cell: str) -> bool:
 
 
 def _numeric_columns(rows: Sequence[Row]) -> set[int]:
+    """Statistics Canada flags many a small area's numbers with E."""
     numeric: Counter[int] = Counter()
     filled: Counter[int] = Counter()
     for row in [row for row in rows if _width(row) > 1][:40]:
-        numeric.update(position for position, cell in enumerate(row) if is_number(cell))
+        numeric.update(position for position, cell in enumerate(row) if is_number(cell.removesuffix("E")))
         filled.update(position for position, cell in enumerate(row) if cell and not may_be_missing_mark(cell))
     return {position for position, count in numeric.items() if 2 * count > filled[position]}
 
@@ -218,6 +219,7 @@ def read_header(rows: Sequence[Row], position: int) -> Header:
     names = list(rows[position])
     labels: list[str] = []
     stack = [names]
+    geography = ""
     top = position
     end = position + 1
     data = [row for row in rows[end + 1 : end + 20] if _holds_data(row)]
@@ -225,18 +227,24 @@ def read_header(rows: Sequence[Row], position: int) -> Header:
     first_used = min(used, default=0)
 
     above = rows[position - 1] if position else []
-    has_groups = any(above[first_used + 1 :]) and not _holds_data(above)
     if _describes(above, names):
         labels = list(above)
         top -= 1
-    elif has_groups and not _is_title(above):
+    elif _heads_groups(above, first_used):
         stack.insert(0, list(above))
         if _is_lacking(names, used):
             names = _stacked(above, names)
             top -= 1
+            # Statistics Canada gives each dimension a row.
+            while top and _repeats(names) and _heads_groups(rows[top - 1], first_used):
+                top -= 1
+                stack.insert(0, list(rows[top]))
+                names = _stacked(rows[top], names)
 
     while end < min(len(rows), position + 5) and _is_heading(rows[end], rows[end + 1 :]):
         below = ["" if cell in _DASHES else cell for cell in padded(rows[end], len(names))]
+        if first_used < len(names) and is_geography(below[first_used]) and not is_geography(names[first_used]):
+            geography = below[first_used]
         # The column of areas often has no name, which alone does not call for a second row.
         with_corner = ["row" if column == first_used and not name else name for column, name in enumerate(names)]
         if _is_lacking(with_corner, used) and not _all_units(below):
@@ -246,7 +254,22 @@ def read_header(rows: Sequence[Row], position: int) -> Header:
             labels = _labels_with(below, names, labels, used)
         end += 1
     titles = [" ".join(_filled(row)) for row in rows[:top] if any(row)]
-    return Header(position, end, names, labels, titles, *_headings_and_groups(stack, len(names)))
+    headings, groups = _headings_and_groups(stack, len(names))
+    has_dimensions = top < position
+    if geography and (has_dimensions or geography[-1].isdigit()) and names[first_used] != geography:
+        # The corner above names the dimension that runs across, and not the areas.
+        headings[first_used] = names[first_used]
+        names[first_used] = geography
+    return Header(position, end, names, labels, titles, headings, groups)
+
+
+def _heads_groups(row: Row, first_used: int) -> bool:
+    return any(row[first_used + 1 :]) and not _holds_data(row) and not _is_title(row)
+
+
+def _repeats(names: Row) -> bool:
+    filled = _filled(names)
+    return len(set(filled)) < len(filled)
 
 
 def _headings_and_groups(stack: Sequence[Row], width: int) -> tuple[list[str], list[str]]:
@@ -266,8 +289,7 @@ def _headings_and_groups(stack: Sequence[Row], width: int) -> tuple[list[str], l
 
 def _is_lacking(names: Row, used: set[int]) -> bool:
     """Whether a name repeats, or a column with data has none."""
-    filled = _filled(names)
-    return len(set(filled)) < len(filled) or any(column < len(names) and not names[column] for column in used)
+    return _repeats(names) or any(column < len(names) and not names[column] for column in used)
 
 
 def _labels_with(row: Row, names: Row, labels: Row, used: set[int]) -> list[str]:

@@ -17,7 +17,7 @@ from saecore.tables.cleaning import body as layout
 from saecore.tables.cleaning.encoding import to_utf8
 from saecore.tables.cleaning.headers import LOOKAHEAD, Header
 from saecore.tables.cleaning.numbers import is_number
-from saecore.tables.formats import text_size
+from saecore.tables.formats import agency_text, text_size
 from saecore.tables.formats.aligned import aligned_rows
 from saecore.tables.formats.separators import SEPARATORS, chosen_separator, detected_separator, split
 from saecore.tables.sizes import check_shape
@@ -28,7 +28,8 @@ from saecore.text import counted, named
 def read_text(name: str, content: bytes, options: File, most_rows: int) -> Table:
     text_size.check_length(name, content, most_rows)
     content, encoding, warnings = to_utf8(name, content, options.encoding)
-    content = agencies.reply_as_csv(name, _tidied(name, content))
+    content, reshaped = agency_text.as_csv(name, _tidied(name, content), options)
+    warnings += reshaped
     separator = chosen_separator(name, options.separator) or agencies.separator_after_packed_key(content)
     if declared := re.match(rb'"?sep=([,;\t|])"?[,;\t]*\n', content, re.IGNORECASE):
         separator = separator or declared[1].decode()

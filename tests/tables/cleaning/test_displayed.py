@@ -2,6 +2,8 @@
 
 import pytest
 
+from saecore import InputError
+from saecore.tables.table import Heading
 from tests.tables.support import NAN, assert_numbers, read, texts, xlsx
 
 DISPLAYED = """"Commuting by province 1 2"
@@ -55,3 +57,59 @@ def test_an_area_that_nobody_recorded_stays_blank(kinds):
     rows = zip(["A", "", "B", ""], kinds, strict=True)
     table = read("area,kind,y\n" + "".join(f"{area},{kind},1.5\n" for area, kind in rows))
     assert texts(table, "area") == ["A", "", "B", ""]
+
+
+def test_statistics_canada_with_a_row_of_headings_for_each_dimension():
+    table = read(
+        '"Health"\n\n"Sex","Men",,,,"Women",,,\n"Indicators","Smokes",,"Walks",,"Smokes",,"Walks",\n'
+        + '"Characteristics 6"'
+        + ',"Percent","Low"' * 4
+        + '\n"Geography 8 9"'
+        + ',"2021 / 2022"' * 8
+        + '\n,"Percent",,,,,,,\n'
+        + "".join(
+            f"{area},{','.join(f'{area_number}.{i}' for i in range(8))}\n" for area_number, area in enumerate("ABC")
+        )
+    )
+    assert texts(table, "Geography 8 9") == ["A", "B", "C"]
+    assert_numbers(table, "Women Smokes Low", [0.5, 1.5, 2.5])
+    assert table.headings["Women Smokes Low"] == Heading("Low", "Women Smokes", 6)
+
+
+ACROSS = """"Commuting 1"
+"Table: 99-10-0001-01"
+
+,"Sex","Both sexes",,,
+,"Geography 2","North",,"South",
+"Indicators","Characteristics","2021","2022","2021","2022"
+"Walk",,"Percent",,,
+,"Estimate","6.5E","7.5","8.5","F"
+,"Standard error","1.5","0.5","0.4","F"
+"Cycle","Estimate","1.1","1.2","1.3","1.4"
+
+Symbol legend:
+E,use with caution
+"""
+
+
+def test_statistics_canada_with_areas_across():
+    table = read(ACROSS)
+    assert texts(table, "Geography 2") == ["North", "South"]
+    assert_numbers(table, "Walk, Estimate, 2021", [6.5, 8.5])
+    assert_numbers(table, "Walk, Standard error, 2022", [0.5, NAN])
+    assert_numbers(table, "Cycle, Estimate, 2022", [1.2, 1.4])
+    with pytest.raises(InputError, match="'Cycle, Estimate' has 5 cells"):
+        read(ACROSS.replace(',"1.4"', ""))
+
+
+@pytest.mark.parametrize("title", ["", "Sex by age\n\n"])
+def test_census_bureau_with_areas_across(title):
+    table = read(
+        f'{title}"Label (Grouping)","A, X!!Estimate","A, X!!Margin of Error","B, X!!Estimate","B, X!!Margin of Error"\n'
+        '"Total:","12,000","±1,200","250,000+","***"\n'
+        '"\xa0\xa0Male:","6,000","±600","7,000","±700"\n'
+        '"\xa0\xa0Female:","5,000","±500","8,000","±800"\n'
+    )
+    assert texts(table, "NAME") == ["A, X", "B, X"]
+    assert_numbers(table, "Estimate!!Total:", [12000, NAN])
+    assert_numbers(table, "Margin of Error!!Total:!!Female:", [500, 800])

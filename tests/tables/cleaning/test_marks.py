@@ -41,3 +41,13 @@ def test_brackets_mark_an_uncertain_value_only_where_the_file_shows_it():
     assert "'(7,5)'" in table.warnings[0]
     with pytest.raises(InputError, match=r"'\(7,5\)' is not a number"):
         view(table_with("(7,5)")).numbers("rate")
+
+
+def test_a_table_from_genesis():
+    table = read(
+        "GENESIS-Tabelle: 12211-9999\n;;2021;2021;2022;2022\n;;Quote;Fehler;Quote;Fehler\n"
+        "01001;  Aburg;(12,5);1,2;13,5;1,1\n01002;  Bstadt;2,5;0,2;/;/\n01003;  Cdorf;14,5;1,3;...;.\n"
+        "__________\n© Statistisches Bundesamt (Destatis), 2024\n"
+    )
+    assert_numbers(table, "2021 Quote", [12.5, 2.5, 14.5])
+    assert_numbers(table, "2022 Quote", [13.5, NAN, NAN])
