@@ -101,4 +101,4 @@ if space.analysis.data.boundaries:
     show_warnings(pipeline.shapes.warnings if pipeline.shapes else [])
     show_charts(space, "map_direct", "map_estimate", "map_rrmse", "map_residuals")
 else:
-    st.caption("For maps, upload a GeoJSON file or a zipped shapefile on the Data page.")
+    st.caption("For maps, upload boundaries on the Data page: GeoJSON, TopoJSON, a GeoPackage or a zipped shapefile.")

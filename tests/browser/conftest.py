@@ -20,9 +20,19 @@ def address(browser):
         yield url
 
 
-@pytest.fixture
-def user(browser, address):
-    person = driver.User(browser, address)
+def _visit(browser, address, **options):
+    person = driver.User(browser, address, **options)
     yield person
     assert [url for url in person.requests if not url.startswith((address, "data:", "blob:"))] == []
     person.page.context.close()
+
+
+@pytest.fixture
+def user(browser, address):
+    yield from _visit(browser, address)
+
+
+@pytest.fixture
+def uploader(browser, address):
+    """A user who comes with a file, and does not wait for the demo's verdict."""
+    yield from _visit(browser, address, in_a_hurry=True)

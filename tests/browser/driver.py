@@ -1,6 +1,7 @@
 """Starts the dashboard on 127.0.0.1 and drives it in Chromium as a user would."""
 
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -56,14 +57,16 @@ def chromium():
 class User:
     """One person with a browser of their own, on a laptop screen."""
 
-    def __init__(self, browser, address, height=800, width=1280, **context):
+    def __init__(self, browser, address, height=800, width=1280, in_a_hurry=False, **context):
+        """One who is `in_a_hurry` does not wait for the demo's verdict, as when about to upload."""
         self.page = browser.new_context(viewport={"width": width, "height": height}, **context).new_page()
         self.page.set_default_timeout(60_000)
         self.requests = []
         self.page.on("request", lambda request: self.requests.append(request.url))
         self.page.goto(address)
         expect(self.page.get_by_role("heading", level=1)).to_be_visible()
-        self.wait()
+        if not in_a_hurry:
+            self.wait()
 
     def wait(self):
         """Until the script has run and stayed at rest."""
@@ -86,8 +89,11 @@ class User:
         self.wait()
 
     def upload(self, *paths):
-        self.page.locator('input[type="file"]').first.set_input_files([str(path) for path in paths])
-        self.page.wait_for_timeout(700)
+        # The page replaces its uploader once it has taken the files.
+        uploader = self.page.locator('[class*="st-key-upload-"]')
+        key = re.search(r"st-key-upload-\d+", uploader.get_attribute("class"))[0]
+        uploader.locator('input[type="file"]').set_input_files([str(path) for path in paths])
+        expect(self.page.locator(f".{key}")).to_have_count(0)
         self.wait()
 
     def field(self, label):

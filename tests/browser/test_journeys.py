@@ -1,18 +1,14 @@
 """The dashboard in Chromium. Each test also checks that the browser asked for nothing beyond the server."""
 
-import socket
-import sys
 import tomllib
-from urllib.parse import urlparse
 
 import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
 import saecore
-from tests.browser import driver
-from tests.dashboard.surveys import rare_shares
-from tests.support import DATA, ROOT, frame
+from tests.dashboard.surveys import limits_by_year, rare_shares
+from tests.support import DATA, frame
 
 _COUNT_RUNS = """() => {
     window.runs = 0;
@@ -72,7 +68,24 @@ def test_from_upload_to_a_figure_and_a_project(user, tmp_path):
     assert "Fay-Herriot, ADM REML on claim_rate" in user.text
 
 
-def test_the_verdict_gives_way_at_once_to_new_settings_and_moves_nothing(user, tmp_path):
+def test_a_download_with_limits_and_years_reaches_a_verdict_in_one_click(uploader, tmp_path):
+    user = uploader
+    limits_by_year().to_csv(tmp_path / "download.csv", index=False)
+    user.upload(tmp_path / "download.csv")
+    expect(user.page.locator(".sae-verdict")).to_have_count(0)
+    choice = user.page.locator(".st-key-question").get_by_role("button", name="2021")
+    expect(choice).to_be_in_viewport()
+    choice.click()
+    expect(user.page.locator(".sae-verdict")).to_be_in_viewport()
+    user.wait()
+    assert "40 of 40 areas can enter" in user.text
+    expect(user.field("Rows where Year is")).to_have_value("2021")
+    expect(user.field("Lower confidence limit")).to_have_value("Lower 95% CI")
+    expect(user.field("Upper confidence limit")).to_have_value("Upper 95% CI")
+
+
+def test_the_verdict_gives_way_at_once_to_new_settings_and_moves_nothing(uploader, tmp_path):
+    user = uploader
     rare_shares().to_csv(tmp_path / "rare.csv", index=False)
     user.upload(tmp_path / "rare.csv")
     user.go("Model")
@@ -123,7 +136,8 @@ def test_published_targets_are_typed_into_the_table(user, tmp_path):
     assert (targets["Centre"], targets["East"]) == (0.1, 0.07)
 
 
-def test_names_stay_text(user, tmp_path):
+def test_names_stay_text(uploader, tmp_path):
+    user = uploader
     names, milk = ["=1+1", "<b>x</b>", r"$\frac{$", "*x*", ":smile:", "Łódź"], frame("milk").astype({"area": str})
     milk.loc[:5, "area"], milk.loc[:5, "standard_error"] = names, 0
     milk.loc[10, ["area", "expenditure"]] = "<i>$y$</i>", 3.0
@@ -187,24 +201,3 @@ def test_browsers_see_only_their_own_data(browser, address, browsers):
         expect(page.get_by_role("heading", name=f"{count} of {count} areas can enter")).to_be_visible(timeout=patience)
     for page in pages:
         page.context.close()
-
-
-def test_streamlit_run_has_the_same_private_defaults(browser, tmp_path):
-    port = driver.free_port()
-    command = [
-        sys.executable,
-        "-m",
-        "streamlit",
-        "run",
-        ROOT / "dashboard" / "app.py",
-        f"--server.port={port}",
-        "--server.headless=true",
-    ]
-    with driver.serving(command, port, cwd=tmp_path) as (url, _):
-        user = driver.User(browser, url)
-        assert {urlparse(request).hostname for request in user.requests if request.startswith("http")} == {"127.0.0.1"}
-        user.page.context.close()
-        # A server on every interface would answer at any loopback address.
-        with socket.socket() as probe:
-            probe.settimeout(2)
-            assert probe.connect_ex(("127.0.0.2", port)) != 0

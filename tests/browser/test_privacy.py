@@ -7,6 +7,7 @@ import os
 import re
 import shutil
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -14,6 +15,7 @@ from contextlib import contextmanager
 from urllib.parse import urlparse
 
 import pytest
+from playwright.sync_api import expect
 
 from tests.browser import driver
 from tests.support import DATA, ROOT
@@ -97,7 +99,7 @@ def large_table(folder):
 
 def test_a_large_upload_and_its_downloads_never_reach_the_disk(resolving, watched, tmp_path):
     port, log = watched
-    user = driver.User(resolving, f"http://sae.example.org:{port}")
+    user = driver.User(resolving, f"http://sae.example.org:{port}", in_a_hurry=True)
     user.upload(large_table(tmp_path))
     assert "large.csv" in user.text
     user.go("Export")
@@ -121,9 +123,14 @@ def test_a_page_under_another_name_reaches_no_route(resolving, watched):
     page.close()
 
 
-def test_an_idle_server_drops_a_closed_session(browser):
-    with streamlit_run("--server.disconnectedSessionTTL=2") as (url, _):
+def test_streamlit_run_is_private_from_any_folder_and_drops_a_closed_session(browser, tmp_path):
+    with streamlit_run("--server.disconnectedSessionTTL=2", cwd=tmp_path) as (url, _):
         user = driver.User(browser, f"{url}/export")
+        assert {urlparse(request).hostname for request in user.requests if request.startswith("http")} == {"127.0.0.1"}
+        # A server on every interface would answer at any loopback address.
+        with socket.socket() as probe:
+            probe.settimeout(2)
+            assert probe.connect_ex(("127.0.0.2", urlparse(url).port)) != 0
         preview = user.page.locator('[data-testid="stImage"] img').evaluate("image => image.src")
         assert status_of(preview) == 200
         user.page.context.close()
@@ -189,6 +196,6 @@ def test_a_proxy_that_looks_like_a_browser_needs_the_flag(resolving, address, tm
         driver.dashboard("--allow-host", "sae.example.org") as (upstream, _),
         documented_proxy(tmp_path, urlparse(upstream).port, without="X-Forwarded-For") as url,
     ):
-        user = driver.User(resolving, url, **LOGIN)
-        assert "149 areas" in user.text
+        user = driver.User(resolving, url, in_a_hurry=True, **LOGIN)
+        expect(user.page.get_by_role("heading", name="149 areas")).to_be_visible()
         user.page.context.close()

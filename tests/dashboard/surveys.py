@@ -41,3 +41,20 @@ def clustered_records(areas=60, seed=4):
         }
     )
     return records, pd.DataFrame({"district": names, "lights": lights.round(3)})
+
+
+def limits_by_year(areas=40, years=(2020, 2021, 2022), seed=5):
+    """As a health agency publishes: a row for each area and year, with confidence limits as the only precision."""
+    rng = np.random.default_rng(seed)
+    truth = np.repeat(rng.normal(25, 3, areas), len(years))
+    error = np.repeat(rng.uniform(1, 3, areas), len(years))
+    value = rng.normal(truth, error)
+    return pd.DataFrame(
+        {
+            "Area code": np.repeat([f"H{number:03}" for number in range(areas)], len(years)),
+            "Year": np.tile(years, areas),
+            "Prevalence": value,
+            "Lower 95% CI": value - 1.96 * error,
+            "Upper 95% CI": value + 1.96 * error,
+        }
+    ).round(2)

@@ -2,6 +2,7 @@
 
 import io
 import random
+from unittest.mock import patch
 from xml.etree import ElementTree
 
 import pandas as pd
@@ -19,11 +20,16 @@ from tests.support import DATA, DEMO_NAMES, ROOT, command, frame
 
 
 class Session:
-    def __init__(self, demo=None, work=None):
+    def __init__(self, demo=None, work=None, changes=None):
+        """`changes` are made before the first page is drawn, which spares a verdict that nobody reads."""
         self.app = AppTest.from_file(ROOT / "dashboard" / "app.py", default_timeout=300)
         if demo or work:
             self.app.session_state[WORKSPACE] = Workspace(work or demo_work(demo))
-        self.do(self.app)
+        if changes:
+            self.app.session_state[WORKSPACE].change(changes)
+        # Each new AppTest would search every installed package for components, and the dashboard uses none.
+        with patch("streamlit.components.v2.manifest_scanner.scan_component_manifests", return_value=[]):
+            self.do(self.app)
         self.space = self.app.session_state[WORKSPACE]
 
     def do(self, action):
@@ -148,8 +154,7 @@ def test_a_method_that_the_new_model_lacks_is_switched_off_with_its_reason():
 
 
 def test_a_run_that_has_not_converged_says_so_on_every_page():
-    session = Session("undercount")
-    session.space.change({"model.max_iterations": 20})
+    session = Session("undercount", changes={"model.max_iterations": 20})
     for page in PAGES:
         session.go(page)
         assert "did not converge" in session.said("error"), page

@@ -190,8 +190,7 @@ def test_an_unsound_verdict_stands_beside_the_downloads_marks_them_and_blocks_no
 
 
 def test_figures_too_large_to_draw_are_explained_before_the_download():
-    session = Session("milk")
-    session.space.change({"figures.width": 60, "figures.height": 60, "figures.dpi": 1200})
+    session = Session("milk", changes={"figures.width": 60, "figures.height": 60, "figures.dpi": 1200})
     session.go("Export")
     assert "pixels" in session.said("error")
 
