@@ -11,8 +11,10 @@ from dashboard.widgets.file_cards import show_file
 from dashboard.widgets.messages import answer, guarded, heading, md, offer, show_table, show_warnings
 from dashboard.widgets.questions import show_assumed
 from dashboard.widgets.role_pickers import show_roles
+from dashboard.widgets.wording import in_page_words
 from saecore import demos
 from saecore.advice import remedies
+from saecore.advice.totals import totals_offer
 from saecore.inputs.doubts import data_warnings
 from saecore.inputs.sources import Sources
 from saecore.messages import Code, sentences
@@ -71,6 +73,15 @@ def matches(sources: Sources) -> None:
         show_table(pd.DataFrame(rows))
 
 
+def totals(space: Workspace) -> None:
+    found = totals_offer(space.pipeline)
+    if found:
+        show_warnings([f"{found.sentence} A total that is fitted as an area distorts the model."])
+        offer(space, list(filter(None, [found.benchmark, found.drop])), "totals")
+        if found.lacking:
+            st.caption(md(in_page_words(found.lacking)))
+
+
 def verdict(space: Workspace) -> None:
     pipeline = space.pipeline
     prepared = pipeline.prepared
@@ -84,9 +95,8 @@ def verdict(space: Workspace) -> None:
     elif synthetic:
         rest = f", and {synthetic:,} more get synthetic estimates"
     answer(f"{inside:,} of {counted(len(prepared.status), 'area')} can enter the model{rest}.{known}")
-    warnings = data_warnings(prepared)
+    warnings = [warning for warning in data_warnings(prepared) if warning.code is not Code.TOTAL_ROWS]
     show_warnings(sentences(warnings) + (pipeline.shapes.warnings if pipeline.shapes else []))
-    offer(space, remedies.for_totals(pipeline.prepared), "totals")
     if any(warning.code is Code.LOOKS_LIKE_PERCENT for warning in warnings):
         offer(space, list(filter(None, [remedies.divide_by_100(pipeline)])), "percent")
     space.fitted()
@@ -109,6 +119,7 @@ def while_asking(space: Workspace) -> None:
 
 def once_settled(space: Workspace) -> None:
     show_assumed(space)
+    totals(space)
     with guarded(space, "Data:verdict"):
         verdict(space)
     is_fitted = space.pipeline.fitted_if_ready is not None

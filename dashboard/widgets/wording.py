@@ -29,6 +29,7 @@ _AFTER_A_KEY = "lists|was not used|changes nothing|says|widens|near|as"
 _PHRASES = {
     r" \('(area|missing|success|decimal|where)'\)": "",
     r" \(on the command line, .*\)(?=\.)": "",
+    r" On the command line, .*": "",
     r" in the data settings": "",
     r"Choose its column among the data settings \(.*?\)": "Choose its column under “Its precision”",
     r", in the file's 'where'": f", with “{ROWS}” under Files",
