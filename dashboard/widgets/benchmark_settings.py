@@ -15,6 +15,7 @@ from saecore.advice.columns import search_terms
 from saecore.advice.verdict import benchmark_harm
 from saecore.benchmarking.methods import ALLOCATION_TITLES, METHODS
 from saecore.errors import InputError
+from saecore.inputs.derived_groups import group_in_words
 from saecore.outputs.benchmark_tables import starting_targets
 
 
@@ -144,6 +145,7 @@ def _sentence(space: Workspace, survey_title: str) -> None:
             columns.categorical,
             partial(_with_new_targets, "group"),
             placeholder="All areas together",
+            format_func=lambda name: columns.caption(group_in_words(name)),
         )
     with source:
         sources = {False: survey_title, True: "Published figures"}
