@@ -91,7 +91,7 @@ def _scorecard(pipeline: Pipeline) -> Scorecard:
         **criteria,
         "Area variance": fits[0].area_variance[0] if len(fits) == 1 else np.nan,
         "Median RRMSE": known_median(model.rrmse),
-        "Publishable areas": count_publishable(model.rrmse, pipeline.analysis.release),
+        "Publishable areas": count_publishable(model.releasable_rrmse, pipeline.analysis.release),
         "Warnings": ", ".join(dict.fromkeys(warned)) or "None",
     }
     estimates = pd.Series(model.estimate, pipeline.sources.areas.codes)

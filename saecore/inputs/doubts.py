@@ -2,6 +2,7 @@
 
 from saecore.inputs import plausibility
 from saecore.inputs.area_table import is_fraction, precision_role
+from saecore.inputs.open_ended import open_ended_warnings
 from saecore.inputs.pairing import other_owner
 from saecore.inputs.prepared import Prepared
 from saecore.inputs.role_titles import TITLES
@@ -80,6 +81,6 @@ def _totals(sources: Sources) -> list[Message]:
 
 def data_warnings(prepared: Prepared) -> list[Message]:
     """The doubts, and then all that was noticed while the data were prepared."""
-    noticed = [Message(sentence) for sentence in prepared.warnings]
+    noticed = open_ended_warnings(prepared) + [Message(sentence) for sentence in prepared.warnings]
     foreign = _foreign_precision(prepared.sources) if prepared.table.records is None else []
     return [*foreign, *_precision(prepared), *covariate_doubts(prepared), *_totals(prepared.sources), *noticed]

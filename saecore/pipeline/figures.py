@@ -8,6 +8,7 @@ import numpy as np
 from saecore.benchmarking.bootstrap import Assessed
 from saecore.benchmarking.constraints import Constraints
 from saecore.diagnostics.areas import relative_error
+from saecore.inputs.open_ended import open_ended
 from saecore.inputs.prepared import Prepared
 from saecore.inputs.targets import Targets, has_equal_weights
 from saecore.numerics.arrays import Bools, Floats, Texts
@@ -23,7 +24,8 @@ NO_ESTIMATE = "no estimate"
 NOT_CONVERGED = "not converged"
 NO_SAMPLE = "no sample"
 SAMPLE_NOT_USED = "sample not used"
-WITHHELD = (NO_ESTIMATE, NOT_CONVERGED, SUPPRESSED)
+OPEN_ENDED = "open-ended"
+WITHHELD = (NO_ESTIMATE, NOT_CONVERGED, OPEN_ENDED, SUPPRESSED)
 """The qualities whose figures are left blank."""
 
 
@@ -58,6 +60,11 @@ class Estimates:
     @property
     def rrmse(self) -> Floats:
         return self.prepared.all_errors(relative_error(self.assessed.uncertainty.mse, self.assessed.estimate)[0])
+
+    @property
+    def releasable_rrmse(self) -> Floats:
+        """NaN for the areas that are withheld however small their error."""
+        return np.where(open_ended(self.prepared), np.nan, self.rrmse)
 
     @property
     def is_synthetic(self) -> Bools:
@@ -101,6 +108,7 @@ class Final(Estimates):
             EXACT: self.prepared.exact,
             NO_ESTIMATE: np.isnan(self.estimate),
             NOT_CONVERGED: ~converged,
+            OPEN_ENDED: open_ended(self.prepared),
             SUPPRESSED: ~(rrmse <= self.release.suppress_above),
             f"{NO_SAMPLE}, {CAUTION}": unsampled & imprecise,
             NO_SAMPLE: unsampled,
@@ -112,12 +120,12 @@ class Final(Estimates):
 
     @property
     def publishable(self) -> int:
-        return count_publishable(self.rrmse, self.release)
+        return count_publishable(self.releasable_rrmse, self.release)
 
     @property
     def publishable_synthetic(self) -> int:
         """How many of the publishable areas have an estimate from the covariates alone."""
-        return count_publishable(self.rrmse[self.is_synthetic], self.release)
+        return count_publishable(self.releasable_rrmse[self.is_synthetic], self.release)
 
     @property
     def publishable_direct(self) -> int:

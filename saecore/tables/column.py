@@ -56,6 +56,8 @@ class Column:
     unit: str = ""
     blanked: Counter[str] = field(default_factory=Counter)
     """How many cells held each code that was declared missing for this column."""
+    open_ended: Bools | None = None
+    """The cells that held a bound, such as 250,000+, before any were blanked."""
 
     def __len__(self) -> int:
         if self.values is not None:
@@ -136,7 +138,8 @@ class Column:
             values = np.append(values, np.nan)[rows] if absent.any() else values[rows]
         text = None if self.text is None else self.text.take(pa.array(rows, mask=absent))
         counts = None if self.counts is None else np.append(self.counts, np.nan)[rows]
-        return replace(self, values=values, text=text, counts=counts)
+        open_ended = None if self.open_ended is None else np.append(self.open_ended, False)[rows]
+        return replace(self, values=values, text=text, counts=counts, open_ended=open_ended)
 
     @property
     def filled(self) -> Bools:

@@ -63,7 +63,7 @@ def declared(table: Table, file: File) -> Table:
                 unknown = no_such_column(name, table.name, list(table.columns))
                 raise InputError(f"'missing' gives codes for a column that is not there. {unknown}")
             title = table.require(name)
-            columns[title] = _blanked(columns[title], its_codes)
+            columns[title] = replace(_blanked(columns[title], its_codes), open_ended=table.open_ended(title))
     faults.stop_if_any()
     return replace(table, columns=columns, missing=everywhere)
 

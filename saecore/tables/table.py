@@ -198,6 +198,20 @@ class Table:
         is_marked = [level in marks or bool(re.fullmatch(code, level)) for level in codes.levels]
         return np.array([*is_marked, False])[codes.index]
 
+    def open_ended(self, title: str) -> Bools:
+        """The cells that hold a bound such as 250,000+, or the Census Bureau's margin for one."""
+        column = self.columns[title]
+        found = np.zeros(len(column), bool) if column.open_ended is None else column.open_ended.copy()
+        if column.values is not None:
+            found |= column.values == census_bureau.BOUND_MARGIN_CODE
+        if column.text is not None:
+            marks = [census_bureau.BOUND, rf"{census_bureau.BOUND_MARGIN_CODE}([.,]0+)?"]
+            if self.is_from_census_bureau(title):
+                marks.append(re.escape(census_bureau.BOUND_MARGIN_MARK))
+            matches = pc.match_substring_regex(column.text, f"^({'|'.join(marks)})$")
+            found |= pc.fill_null(matches, False).to_numpy(zero_copy_only=False)
+        return found
+
     def is_numeric(self, title: str) -> bool:
         """Whether most filled cells are numbers: a column with a typing error still is."""
         column = self.columns[title]
