@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from saecore.errors import InputError
 from saecore.numerics.arrays import Ints
-from saecore.tables.cleaning import agencies, displayed, marks
+from saecore.tables.cleaning import agencies, census_bureau, displayed, marks
 from saecore.tables.cleaning.formula_errors import is_formula_error
 from saecore.tables.cleaning.headers import LOOKAHEAD, Header, padded
 from saecore.tables.cleaning.numbers import is_number, may_be_missing_mark
@@ -45,15 +45,21 @@ def is_sentence(cell: str) -> bool:
     return len(words) > 2 and bool(re.search(r" ([a-zà-ÿ]{3,}|\d+)\.$", cell))
 
 
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or may_be_missing_mark(cell) or bool(re.fullmatch(census_bureau.BOUND, cell))
+
+
 def holds_values(cells: Sequence[str], width: int) -> bool:
     """Whether the filled cells of a row are those of an area, with values after its name."""
-    values = sum(is_number(cell) or may_be_missing_mark(cell) for cell in cells[1:])
+    values = sum(map(_is_value, cells[1:]))
     if not values:
         return False
     if not opens_note(cells[0]):
         return True
     # An area's name may start with a footnote's mark, or even with a word such as Source.
     marked = not cells[0][0].isalpha() and is_number(cells[1])
+    # Where the figures come before the areas' names, a full row may start with a mark for missing.
+    marked = marked or (may_be_missing_mark(cells[0]) and len(cells) >= width > 2)
     return (marked or 2 * values >= width) and ":" not in cells[0]
 
 

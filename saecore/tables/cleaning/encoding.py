@@ -38,6 +38,13 @@ def to_utf8(name: str, content: bytes, encoding: str | None) -> tuple[bytes, str
             "Set its encoding, or save it again as CSV in UTF-8."
         ) from None
     if b"\0" in utf8:
+        # A binary file has other control characters too.
+        if not re.search(rb"[\x01-\x08\x0e-\x19]", utf8) and b"\n" in (before := utf8[: utf8.index(b"\0")]):
+            line = before.count(b"\n") + 1
+            raise InputError(
+                f"{name} has a NUL character in line {line:,}, as a fixed-width export or a damaged file may. "
+                "Remove such characters, or save the table again as CSV or Excel."
+            )
         raise InputError(f"{name} is not a table in a format that saecore reads. Save it as CSV or Excel.")
     return utf8, encoding, warnings
 

@@ -120,6 +120,8 @@ def _is_heading(row: Row, below: Sequence[Row]) -> bool:
     filled = _filled(row)
     if filled and not any(row[: first + 1]) and all(cell in _DASHES or _is_unit(cell) for cell in filled):
         return not any(map(is_number, row))
+    if len(filled) > 2 and all(cell in _DASHES for cell in filled):
+        return True
     numeric = _numeric_columns(below)
     # Printed tables number their columns.
     if len(filled) > 2 and filled == [str(count + 1) for count in range(len(filled))]:

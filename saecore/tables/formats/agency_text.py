@@ -21,8 +21,10 @@ _MAY_RUN_ACROSS = {
 
 def as_csv(name: str, content: bytes, options: File) -> tuple[bytes, list[str]]:
     """The text, and a warning if it was turned. A file whose header row the user has chosen is not."""
-    if re.match(rb'\s*\[\s*\[\s*"', content):
-        return _written(_reply(name, content), ","), []
+    if reply := re.match(rb'((?:\s*//[^\n]*\n)*+)\s*\[\s*\[\s*"', content):
+        # Comments above the reply become blank lines, so that a fault keeps its line's number.
+        bare = b"\n" * reply[1].count(b"\n") + content[reply.end(1) :]
+        return _written(_reply(name, bare), ","), []
     for start, turned in _MAY_RUN_ACROSS.items():
         found = re.search(start, content[:4000])
         if not found or options.header_row:

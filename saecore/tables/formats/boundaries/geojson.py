@@ -21,11 +21,11 @@ def properties_of(feature: dict[str, Any]) -> dict[str, Any]:
 
 def polygons_of(geometry: dict[str, Any], member: str) -> list[list[Any]]:
     """Each polygon's rings, as they stand under `member`."""
-    kind = geometry.get("type")
-    if kind == "GeometryCollection":
+    kind = str(geometry.get("type")).strip().casefold()
+    if kind == "geometrycollection":
         return [polygon for part in geometry["geometries"] for polygon in polygons_of(part, member)]
-    if kind == "Polygon":
+    if kind == "polygon":
         return [geometry.get(member) or []]
-    if kind == "MultiPolygon":
+    if kind == "multipolygon":
         return [polygon or [] for polygon in geometry.get(member) or []]
     return []

@@ -39,7 +39,8 @@ def is_boundary_file(name: str, content: bytes) -> bool:
         return True
     if name.endswith(".json"):
         # Boundaries are a JSON object. An array is a table, such as a reply of the Census API.
-        return not content[:1000].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"[")
+        start = content[:2000].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
+        return not re.match(rb"\s*(?:(?:```|//)[^\n]*\n\s*)*+(?:\[|\Z)", start)
     return bool(_zipped_maps(content))
 
 
@@ -72,7 +73,13 @@ def layer_choices(name: str, content: bytes) -> tuple[str, ...]:
 def _read_file(allowance: Allowance, content: bytes, encoding: str | None, sheet: Sheet) -> list[Feature]:
     if content.startswith(geopackage.SQLITE):
         return geopackage.read_geopackage(allowance, content, sheet)
-    document = json.loads(to_utf8(allowance.name, content, encoding)[0])
+    try:
+        document = json.loads(to_utf8(allowance.name, content, encoding)[0])
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"{allowance.name} could not be read: its JSON is damaged or cut short (truncated) at line "
+            f"{error.lineno:,}, character {error.colno:,}. {_EXPORT}"
+        ) from None
     kind = document.get("type") if isinstance(document, dict) else None
     if kind == "FeatureCollection":
         return read_geojson(document)

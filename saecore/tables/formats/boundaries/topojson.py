@@ -19,7 +19,7 @@ def read_topojson(allowance: Allowance, document: dict[str, Any], sheet: Sheet) 
     if not layers:
         return []
     layer = layers[pick_layer(allowance.name, list(layers), sheet)]
-    geometries = layer["geometries"] if layer["type"] == "GeometryCollection" else [layer]
+    geometries = layer.get("geometries", [layer])
     shapes = [polygons_of(geometry, "arcs") for geometry in geometries]
     arcs = [_decoded(arc, document.get("transform")) for arc in document["arcs"]]
 
@@ -50,7 +50,9 @@ def _decoded(arc: list[Any], transform: dict[str, Any] | None) -> Floats:
 
 def _arc(arcs: list[Floats], number: int) -> Floats:
     """-1 is the first arc backwards, -2 the second, and so on."""
-    return arcs[number] if number >= 0 else arcs[-number - 1][::-1]
+    if number != int(number):
+        raise ValueError("An arc's number is not whole.")
+    return arcs[int(number)] if number >= 0 else arcs[-int(number) - 1][::-1]
 
 
 def _joined(arcs: list[Floats], numbers: list[int]) -> Floats:
