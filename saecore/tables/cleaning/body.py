@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from saecore.errors import InputError
 from saecore.numerics.arrays import Ints
-from saecore.tables.cleaning import agencies, census_bureau, displayed, marks
+from saecore.tables.cleaning import agencies, census_bureau, displayed, intervals, marks
 from saecore.tables.cleaning.formula_errors import is_formula_error
 from saecore.tables.cleaning.headers import LOOKAHEAD, Header, padded
 from saecore.tables.cleaning.numbers import is_number, may_be_missing_mark
@@ -167,5 +167,5 @@ def assemble(
         remarks=(*header.titles, *footnotes),
     )
     flags = marks.EUROSTAT_FLAGS if agencies.is_packed(names[kept[0]]) else marks.legend_flags(footnotes)
-    table = marks.without_flags(marks.without_brackets(table), flags)
+    table = marks.without_flags(marks.without_brackets(intervals.with_limits_apart(table)), flags)
     return displayed.filled_in(agencies.unpacked(table))

@@ -15,7 +15,10 @@ from saecore.tables.cleaning.formula_errors import ANY_ERROR, NO_VALUE
 
 _MISSING = r"\.{1,3}|…|-{1,3}|[–—:]|\.[A-Za-z_]|(?i:x|f|n/?a|n\.a\.?|nan|null|<na>|" + NO_VALUE + ")"
 _IS_MISSING = re.compile(_MISSING)
-_NO_NUMBER = rf"{_MISSING}|n[dsc]|so?|(?i:n\. ?[dsc]\.?|n/[ds]|s\. ?o\.?|s/[do])|/|///|[ε*!#~†‡·]|\"\"|\[[cuxz]\]"
+_IN_WORDS = r"(?i:no data|(?:data )?(?:not available|unavailable|suppressed))"
+_NO_NUMBER = (
+    rf"{_MISSING}|{_IN_WORDS}|n[dsc]|so?|(?i:n\. ?[dsc]\.?|n/[ds]|s\. ?o\.?|s/[do])|/|///|[ε*!#~†‡·]|\"\"|\[[cuxz]\]"
+)
 """With the marks of French, Spanish, German and British offices, any of which could be a category among words."""
 _MAY_BE_MISSING = re.compile(
     rf"{_NO_NUMBER}|N|\*{{1,5}}|\((?:X|D|S|N|NA)\)|\[w\]|(?i:n[dsc]|N/A - .*|#[^ ]+!)"
