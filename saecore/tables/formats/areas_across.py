@@ -74,7 +74,8 @@ def _names_a_year(cells: Sequence[str]) -> bool:
 
 def _spanned(row: list[str], stubs: int, width: int) -> list[str]:
     """A row of headings, each repeated over the blanks after it."""
-    return [*[""] * stubs, *accumulate(padded(row, width)[stubs:], lambda before, cell: cell or before)]
+    headings: Iterator[str] = accumulate(padded(row, width)[stubs:], lambda before, cell: cell or before)
+    return [*[""] * stubs, *headings]
 
 
 def _named_once(body: Rows, stubs: int) -> Iterator[tuple[str, list[str]]]:
