@@ -63,8 +63,10 @@ def _smoothing_reason(before: Pipeline, after: Pipeline) -> str:
 def _model_reason(evidence: Evidence) -> str:
     if evidence.left_the_range:
         return "A straight line predicts impossible values for some areas, and this shape fits as well or better."
-    if evidence.shape:
+    if evidence.shape and evidence.shape.share >= 0.01:
         return f"It predicts left-out areas with {percent(evidence.shape.share, 0)} less squared error."
+    if evidence.shape:
+        return "It predicts left-out areas about as well."
     return "It did better on the same rehearsed surveys."
 
 

@@ -1,5 +1,7 @@
 """Doubts about data that can be fitted: a column in the wrong role or units, or a row that is not an area."""
 
+import re
+
 from saecore.inputs import plausibility
 from saecore.inputs.area_table import is_fraction, precision_role
 from saecore.inputs.open_ended import open_ended_warnings
@@ -11,6 +13,12 @@ from saecore.inputs.sources import Sources
 from saecore.inputs.totals.finding import Totals, totals_in
 from saecore.messages import Code, Message
 from saecore.text import quoted
+
+_MODELLED = re.compile(
+    r"hierarchical bayes|empirical bayes|model-based|(modell?ed|synthetic) estimat\w+|multilevel regression|"
+    r"small area (\w+ ){0,3}estimates",
+    re.IGNORECASE,
+)
 
 
 def _precision(prepared: Prepared) -> list[Message]:
@@ -56,6 +64,22 @@ def _foreign_precision(sources: Sources) -> list[Message]:
     return found
 
 
+def _already_modelled(sources: Sources) -> list[Message]:
+    """Agencies publish a model's estimates in the same form as direct ones, and only the notes tell."""
+    if not sources.data.direct:
+        return []
+    table = sources.area_view([]).holders(sources.data.direct)[0][0].table
+    found = _MODELLED.search(" ".join(table.remarks))
+    if not found:
+        return []
+    sentence = (
+        f"{table.name}: its notes say '{found[0]}', so the estimates may already come from a model. If so, they are "
+        "no direct estimates: a second model shrinks them twice, and its MSEs and verdict do not hold. Ask the "
+        "publisher for the direct estimates."
+    )
+    return [Message(sentence)]
+
+
 def totals_in_words(totals: Totals) -> str:
     names = [totals.evidence.names[total.position] for total in totals.rows]
     reasons = list(dict.fromkeys(total.reason for total in totals.rows))
@@ -83,4 +107,12 @@ def data_warnings(prepared: Prepared) -> list[Message]:
     """The doubts, and then all that was noticed while the data were prepared."""
     noticed = open_ended_warnings(prepared) + [Message(sentence) for sentence in prepared.warnings]
     foreign = _foreign_precision(prepared.sources) if prepared.table.records is None else []
-    return [*foreign, *_precision(prepared), *covariate_doubts(prepared), *_totals(prepared.sources), *noticed]
+    modelled = _already_modelled(prepared.sources) if prepared.table.records is None else []
+    return [
+        *modelled,
+        *foreign,
+        *_precision(prepared),
+        *covariate_doubts(prepared),
+        *_totals(prepared.sources),
+        *noticed,
+    ]

@@ -19,6 +19,7 @@ _NAMED_LEVELS = (
     rf"(?<![a-z]){_MARGIN}[ (]*(?:at |à |a |al )?(?:0?[.,])?{_LEVEL}(?![\d.,])(?! ?(?:\+|-|to\b|plus\b|and\b|years))",
     rf"(?<![\d.,a-z]){_LEVEL} ?(?:%|pct|percent)[ ,-]*{_MARGIN}(?![a-z])",
     rf"^{_LEVEL} ?{_MARGIN}$",
+    rf"(?<![\d.,a-z]){_LEVEL}c[il]\b",
     rf"\({_LEVEL} ?%\)$",
 )
 """The level must stand beside the word for a margin: 'aged 90 and over, margin' names none."""
@@ -33,7 +34,7 @@ class StatedLevel:
 
 
 def _level_in(text: str) -> float | None:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", text).casefold()
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z]|\d\dC[IL])|_", " ", text).casefold()
     for pattern in _NAMED_LEVELS:
         if found := re.search(pattern, spaced):
             return round(float(found["level"].replace(",", ".")) / 100, 3)

@@ -63,7 +63,7 @@ def other_owner(table: Table, direct: str, precision: str, keys: set[str]) -> st
 
 def _subject(title: str, without: str = "$^") -> frozenset[str]:
     """The words that say what is measured. The US Census Bureau ends an estimate's code in E, and its margin's in M."""
-    if code := re.fullmatch(r"([A-Z]+\d\w*_\d+P?)([EM])", title):
+    if code := re.fullmatch(r"([A-Z]+\d\w*_\d+P?)([EM])", title.upper()):
         is_wanted_kind = (code[2] == "M") == (without == _PRECISION)
         return frozenset([code[1] if is_wanted_kind else title])
     return frozenset(re.sub(without, " ", re.sub(_FILLER, " ", words(title))).split())

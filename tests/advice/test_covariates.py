@@ -87,7 +87,7 @@ def test_neither_the_proposal_nor_the_search_costs_an_area_its_estimate(areas):
 def test_a_column_chosen_by_hand_is_used_with_a_warning(areas):
     table = areas.assign(twin=areas.rate_2022 + noise(0.015))
     results = saecore.run({"data": DATA, "model": {"covariates": ["claims", "square(twin)"]}}, areas=table)
-    assert sum("column 'twin' is a covariate" in warning for warning in results.warnings) == 1
+    assert sum("column 'twin' is a covariate" in warning for warning in results.summary["warnings"]) == 1
     assert not covariate_doubts(pipeline_for(table, covariates=["claims", "lights"]).prepared)
 
 

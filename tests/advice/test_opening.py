@@ -9,7 +9,7 @@ from saecore.advice.columns import Columns
 from saecore.memo import Memo
 from saecore.results import Results
 from saecore.settings import changed, setting
-from tests.advice.support import csv
+from tests.advice.support import answer, csv
 from tests.dashboard.surveys import rare_shares
 from tests.support import DATA, DEMO_NAMES, DEMOS, frame
 
@@ -55,6 +55,7 @@ def test_a_file_of_covariates_joins_and_other_data_start_afresh():
 def test_records_and_their_areas_give_a_unit_level_model_in_either_order(order):
     first, second = ({name: (DATA / name).read_bytes()} for name in ["crops_units.csv", "crops_areas.csv"][::order])
     work = opening.receive(started(first), second, Memo()).work
+    work = answer(work, "corn_hectares")
     demo = saecore.Analysis.load(DEMOS / "corn" / "analysis.toml")
     assert work.analysis.model.covariates[0] == demo.model.covariates[0]
     work = edit(work, model__covariates=demo.model.covariates)

@@ -13,6 +13,7 @@ from saecore.tables.table import Table
 
 _NOT_A_CODE = r"km ?2?|ha|hectares|acres|sq|size|land area|total|pop|population|count|number of|nombre de|per"
 _NOT_THE_AREA = rf"{names.DIMENSIONS}|parent|type|level|notes?|footnote|source|compared|url"
+_KINDS = rf"(({names.PLACES}|nation(al)?|regional|local|unitary|combined|census|metro\w*|health|or|and)( |$))+"
 _POINT = re.compile(r"(POINT ?)?\(?-?\d+\.\d+,? ?-?\d+\.\d+\)?")
 _US_LEVELS = ("state", "county", "tract", "block group")
 
@@ -36,7 +37,13 @@ def is_written_as_code(table: Table, title: str) -> bool:
 
 
 def is_place(title: str) -> bool:
-    return says(f"{names.PLACES}|fips|geoid|dguid|nuts ?\\d?", title)
+    return says(rf"({names.PLACES})(cd|nm|code|name|id)?|[a-z]+\d\d(cd|nm)|fips|geoid|dguid|nuts ?\d?", title)
+
+
+def _names_kinds_of_area(table: Table, title: str) -> bool:
+    """Whether a column holds words such as 'Nation', 'Region' and 'County', whatever it is called."""
+    levels = table.columns[title].codes.levels
+    return 1 < len(levels) <= 12 and 2 * sum(bool(re.fullmatch(_KINDS, words(level))) for level in levels) > len(levels)
 
 
 def candidates(table: Table) -> list[str]:
@@ -48,6 +55,7 @@ def candidates(table: Table) -> list[str]:
     written = [title for title in titles[:3] if is_written_as_code(table, title)]
     found = [title for title in dict.fromkeys(called + texts + written + titles[:1]) if could_be_code(table, title)]
     varied = [title for title in found if len(table.columns[title].codes.levels) > 1 or len(table) == 1]
+    varied = [title for title in varied if not _names_kinds_of_area(table, title)]
     return [title for title in varied if not says(_NOT_THE_AREA, title)] or [t for t in varied if is_place(t)]
 
 

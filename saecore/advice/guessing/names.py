@@ -11,7 +11,10 @@ PLACES = (
     rf"{vocabulary.PLACES}|location|place|lga|msa|cbsa|puma|zcta|[lm]soa|authority|comunidad|arrondissement|"
     r"\w*kreise?|gemeinden?|bezirke?|(bundes)?land|kanton|gebiet|stadt|ort"
 )
-CODES = rf"{vocabulary.CODES}|abbr\w*|ags|ars|\w*kennziffer|\w*schlussel|[a-z]+(?<!en|de)code|geoid\d+|[a-z]+\d\dcd"
+CODES = (
+    rf"{vocabulary.CODES}|abbr\w*|ags|ars|\w*kennziffer|\w*schlussel|[a-z]+(?<!en|de)code|geoid\d+|"
+    r"[a-z]{3,}cd|[a-z]+\d\dcd"
+)
 UNIT_CODES = (
     r"id|hh|hhid|pid|serial(no)?|seqno?|caseid|folio|household|person|respondent|unit|school|menage|individu|hogar|"
     r"persona|haushalt"
@@ -25,7 +28,7 @@ PERCENT = r"pct|percent(age)?|pourcent|pourcentage|porcentaje|prozent|pc"
 
 _MORE_NAMES = {
     "area": rf"{PLACES}|{CODES}",
-    "label": rf"{PLACES}|bezeichnung|[a-z]+name|[a-z]+\d\dnm",
+    "label": rf"{PLACES}|bezeichnung|[a-z]+name|[a-z]+(\d\d)?nm",
     "margin_of_error": r"fehlermarge|fehlerspanne|fehlerbereich|felmarginal",
     "cv": r"variationskoeffizient|relativer standardfehler|coef\w* var\w*",
     "standard_error": r"standardfehler|standardabweichung|stichprobenfehler|std ?error|error standard",
@@ -78,9 +81,10 @@ def caption(table: Table, title: str) -> str:
 
 @lru_cache(maxsize=20_000)
 def _words(text: str) -> str:
-    """Without the position that tells a repeated heading apart, and with lower95 as two words."""
+    """Without the position that tells a repeated heading apart, and with lower95 and 95ci as two words."""
     text = re.sub(r" \(column \d+\)$", "", text)
-    return re.sub(r"\b(lower|upper|low|high|ci|ic|[lu]c[il]|moe)(\d\d)\b", r"\1 \2", words(text))
+    text = re.sub(r"(\d\d)(c[il])\b", r" \1 \2", words(text))
+    return " ".join(re.sub(r"\b(lower|upper|low|high|ci|ic|[lu]c[il]|moe)(\d\d)\b", r"\1 \2", text).split())
 
 
 def suggests(role: str, text: str) -> bool:
@@ -136,7 +140,7 @@ def is_half_width(table: Table, title: str) -> bool:
 def stem(table: Table, title: str, role: str) -> frozenset[str]:
     """The words of a heading that say what is measured: 'pov' in pov_moe, whose `role` is margin_of_error."""
     if census_bureau.part_of(title, table.columns):
-        return frozenset([re.sub(r"[EM](\d{3})?$", r"\1", title)])
+        return frozenset([re.sub(r"[EM](\d{3})?$", r"\1", title.upper())])
     text = _words(title)
     if role in _SIDES:
         text = re.sub(_SIDES[role] if re.search(_SIDES[role], text) else _SIDE_LETTERS[role], " ", text)

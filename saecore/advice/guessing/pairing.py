@@ -125,9 +125,12 @@ class Pairing:
 
     def _of_limits(self, limits: Precision, bracketed: list[str]) -> list[str]:
         """A crude and an adjusted rate may both lie within the limits of one of them."""
+        beside = self._just_before(limits, self.measures)
+        if beside in bracketed and self._is_repeated(limits):
+            return [beside]
         offsets = {title: self._off_centre(limits, title) or 0.0 for title in bracketed}
         ranked = sorted(bracketed, key=offsets.__getitem__)
-        if len(ranked) < 2 or ranked[0] == self._just_before(limits, self.measures):
+        if len(ranked) < 2 or ranked[0] == beside:
             return ranked[:1]
         return ranked[:1] if 3 * offsets[ranked[0]] < offsets[ranked[1]] else ranked
 

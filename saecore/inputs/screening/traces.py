@@ -17,7 +17,9 @@ from saecore.tables.cleaning.vocabulary import NAMES, role_by_name, says, words
 from saecore.tables.table import Table
 
 _PRECISIONS = ("margin_of_error", "cv", "standard_error", "variance")
-_INTERVAL = r"ci\d*|ic\d*|[lu]c[li]|conf|confidence|confiance|confianza|limits?|limite|bounds?|borne|deff|deft"
+_INTERVAL = (
+    r"ci\d*|[a-z]*\d\dci|ic\d*|[lu]c[li]|conf|confidence|confiance|confianza|limits?|limite|bounds?|borne|deff|deft"
+)
 _SIDES = r"lower|upper|low|high|lo|hi|[lu]|[lu][bl]|inf|sup|inferi\w+|superi\w+"
 _SPREAD = r"sd|std ?dev\w*|deviation|ecart|desviacion|var|variance|varianza"
 _FILLERS = r"est|estimate[sd]?|estimation|value|mean|direct|dir|of|the|de|interval|column \d+|9[059](?: 0)?(?: pct)?"
@@ -53,7 +55,7 @@ class Headings:
 
     def _text(self, title: str) -> str:
         part = census_bureau.part_of(title, self.table.columns)
-        return f"{re.sub(r'[EM](?=[0-9]*$)', '', title)} {part}" if part else title
+        return f"{re.sub(r'(?i)[EM](?=[0-9]*$)', '', title)} {part}" if part else title
 
     def _is_precision(self, title: str) -> bool:
         text = self._text(title)

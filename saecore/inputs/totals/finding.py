@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from saecore.inputs.sources import Sources
+from saecore.inputs.totals import regions
 from saecore.inputs.totals.evidence import Evidence, Total, evidence_of
 from saecore.inputs.totals.nesting import Nesting, nesting_of
 from saecore.numerics.arrays import Bools, Ints, Texts, marked
@@ -30,7 +31,7 @@ _COUNTRY = (
 )
 _LEVEL_TITLE = (
     r"((geo|area|geography|geographic|geographical|summary|location|admin) )?(level|type|tier)|sumlev|geolevel|"
-    r"geotype|areatype|nive(l|au)( geo\w*)?|tipo|ebene"
+    r"geotype|areatype|geography|nive(l|au)( geo\w*)?|tipo|ebene"
 )
 _WHOLE_LEVEL = r"country|nation|national|nacional|pays|pais|total|us|england|bund"
 _UPPER_LEVEL = rf"{_WHOLE_LEVEL}|regions?|regional|states?|provinces?|provincia|estado|departement|departamento|land"
@@ -75,8 +76,13 @@ def _find(sources: Sources) -> Totals:
     if nesting:
         add(Total(int(position), nesting.reason, nesting.is_sure) for position in nesting.totals)
     add(_by_level(evidence))
+    add(regions.by_british_tier(evidence))
     for sign in (_by_blank_name, _by_form_of_code, _by_sum):
         add(sign(evidence, areas()))
+    if all(total.is_whole for total in found.values()):
+        are_areas = areas()
+        add(regions.beside_the_whole(evidence, are_areas, wholes))
+        add(regions.by_compass(evidence, are_areas))
     if not found:
         add(_by_error(evidence))
     rows = [found[position] for position in evidence.file_order.tolist() if position in found]
