@@ -90,4 +90,20 @@ def _duplicates(table: Table, key: Sequence[str], repeated: list[str]) -> Messag
             f"An area's rows differ in {columns}. Choose which rows to keep, in the file's 'where' "
             f"(on the command line, for example, {words})."
         )
+    elif second := _start_of_second_table(table, key, repeated):
+        advice = (
+            f"The areas start afresh in data row {second + 1}, so the file seems to hold one table below another. "
+            "Keep only the one that you want, with its header."
+        )
     return Message(f"{fault} {advice}", Code.REPEATED_AREAS, subjects=(table.name, *key))
+
+
+def _start_of_second_table(table: Table, key: Sequence[str], repeated: list[str]) -> int | None:
+    """The row at which the first area recurs, if the others then follow it in the same order."""
+    index = table.columns[key[-1]].codes.index
+    starts = np.flatnonzero(index == index[0])
+    count = len(repeated)
+    if len(starts) < 2 or not 5 <= count <= starts[1]:
+        return None
+    second = int(starts[1])
+    return second if np.array_equal(index[:count], index[second : second + count]) else None

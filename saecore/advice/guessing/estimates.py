@@ -13,6 +13,7 @@ from saecore.advice.guessing.sheet import Sheet
 from saecore.settings import LIMIT_ROLES, PRECISION_ROLES
 from saecore.tables.cleaning.vocabulary import says
 from saecore.tables.table import Table
+from saecore.text import quoted
 
 _IN_WORDS = {
     "variance": "variance",
@@ -73,6 +74,9 @@ class Estimates:
         if precision.role in ("standard_error", "margin_of_error") and self._is_in_points(direct, precision.title):
             sheet.data["in_percent"] = [precision.title]
             sheet.assumed.append(f"'{precision.title}' is in percentage points, as the estimates are.")
+        if precision.upper and (bare := self.pairing.lacking_signs(precision, direct)):
+            sheet.data["in_percent"] = bare
+            sheet.assumed.append(f"Also taken as percentages, though without the sign: {quoted(bare)}.")
         if precision.role in ("margin_of_error", "lower"):
             levels.settle_level(self.table, sheet, direct, precision, self.shown)
 

@@ -98,6 +98,8 @@ class Pairing:
         if len(sharing) == 1:
             return sharing
         beside = self._just_before(precision, self.measures)
+        if self._leads_its_block(precision):
+            return possible
         if beside and self._is_repeated(precision):
             return [beside]
         if not sharing and any(len(word) > 3 for word in topic):
@@ -116,12 +118,32 @@ class Pairing:
             alike
         )
 
+    def _leads_its_block(self, precision: Precision) -> bool:
+        """Whether a heading recurs, first before any estimate, so that a precision's place does not show its owner."""
+        alike = self.table.headed(self.table.headings[precision.title].written)
+        return len(alike) > 1 and bool(self.measures) and self.place[alike[0]] < self.place[self.measures[0]]
+
     def _bracketed(self, limits: Precision) -> list[str]:
         return [title for title in self.measures if self._off_centre(limits, title) is not None]
 
     def _off_centre(self, limits: Precision, title: str) -> float | None:
+        values = self.values(title)
+        # A percent sign divides by 100, and may stand on the estimates alone or on the limits alone.
+        if self.table.numbers(title).percent != self.table.numbers(limits.title).percent:
+            as_shown = values * (100 if self.table.numbers(title).percent else 0.01)
+            if (found := self._between(limits, as_shown)) is not None:
+                return found
+        return self._between(limits, values)
+
+    def _between(self, limits: Precision, values: Floats) -> float | None:
         assert limits.upper
-        return evidence.off_centre(self.values(limits.title), self.values(title), self.values(limits.upper))
+        return evidence.off_centre(self.values(limits.title), values, self.values(limits.upper))
+
+    def lacking_signs(self, limits: Precision, direct: str) -> list[str]:
+        """Of an estimate and its limits, those that are in percent without the signs that the others have."""
+        if self._off_centre(limits, direct) is None or self._between(limits, self.values(direct)) is not None:
+            return []
+        return list(limits.columns.values()) if self.table.numbers(direct).percent else [direct]
 
     def _of_limits(self, limits: Precision, bracketed: list[str]) -> list[str]:
         """A crude and an adjusted rate may both lie within the limits of one of them."""

@@ -1,4 +1,4 @@
-"""Tables that mix areas of several levels, as agencies publish them. All are simulated."""
+"""Tables as agencies publish them, with areas of several levels and limits in several forms. All are simulated."""
 
 import numpy as np
 import pandas as pd
@@ -6,9 +6,11 @@ import pytest
 
 import saecore
 from saecore.advice.totals import totals_offer
+from saecore.errors import InputError
 from saecore.inputs.margins import stated_level
+from saecore.memo import Memo
 from tests.advice.support import answer, asked, roles_in, settled, upload
-from tests.inputs.test_totals import areas, letters, pipeline, total_of
+from tests.inputs.test_totals import ROLES, areas, letters, pipeline, total_of
 from tests.tables.support import read
 
 AREAS = areas(48).assign(code=[letters(number // 8, number % 8) for number in range(48)])
@@ -81,3 +83,30 @@ def test_estimates_that_come_from_a_model_draw_a_warning(tmp_path, note, warned)
     path.write_text(f"{note}\n\n{AREAS.to_csv(index=False)}")
     results = saecore.run({"data": {"areas": [str(path)], "area": "code", "direct": "rate", "standard_error": "se"}})
     assert any("already come from a model" in warning for warning in results.summary["warnings"]) == warned
+
+
+@pytest.mark.parametrize(("signed", "bare"), [(["rate"], ["lower", "upper"]), (["lower", "upper"], ["rate"])])
+def test_percent_signs_on_the_estimates_or_the_limits_alone(signed, bare):
+    rows = AREAS[["code", "rate"]].assign(lower=AREAS.rate - 1.96, upper=AREAS.rate + 1.96, cases=range(48), n=90)
+    rows[signed] = rows[signed].map("{:.4f}%".format)
+    work = upload(rows)
+    assert list(settled(work)["in_percent"]) == bare
+    np.testing.assert_allclose(work.pipeline(Memo()).prepared.table.variance, 0.01**2, rtol=1e-3)
+
+
+def test_errors_that_stand_before_their_estimates_leave_the_measure_to_be_asked():
+    rows = pd.concat([AREAS.se, AREAS.rate, 1.1 * AREAS.se, 50 - AREAS.rate, AREAS.code], axis=1)
+    work = upload(rows.set_axis(["SE", "Obesity", "SE", "Smoking", "Code"], axis=1))
+    assert set(asked(work)["data.direct"]) == {"Obesity", "Smoking"}
+
+
+def test_census_codes_in_lower_case_are_paired():
+    codes = ["b11111_001e", "b22222_001e", "b11111_001m", "b22222_001m"]
+    rows = pd.concat([AREAS.code, AREAS.rate, 50 - AREAS.rate, AREAS.se, 2 * AREAS.se], axis=1)
+    work = answer(upload(rows.set_axis(["geo_id", *codes], axis=1)), codes[1])
+    assert settled(work)["margin_of_error"] == codes[3]
+
+
+def test_one_table_below_another_is_named_as_the_cause():
+    with pytest.raises(InputError, match=r"data row 49, .* one table below another"):
+        saecore.run({"data": ROLES}, areas=pd.concat([AREAS, AREAS.assign(rate=1.1 * AREAS.rate)]))
