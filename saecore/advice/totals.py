@@ -67,7 +67,7 @@ def offer_for(sources: Sources, rule: Benchmark) -> TotalsOffer | None:
 
 def _benchmark_changes(rule: Benchmark, targets: TotalTargets, method: str) -> dict[str, Any]:
     """Methods that the user has chosen stay."""
-    methods = list(rule.methods) or [method]
+    methods: list[str] = [*rule.methods] or [method]
     return {
         "benchmark.target": targets.target,
         "benchmark.group": targets.group,

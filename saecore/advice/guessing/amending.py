@@ -65,7 +65,7 @@ def still_true(assumed: Sequence[str], before: Data, after: Data) -> tuple[str, 
 def own_settings(given: Analysis, guessed: Analysis, keeps_columns: bool) -> dict[str, Any]:
     """The changes that the user has made to a guess, by dotted key."""
     now, then = given.model_dump(), guessed.model_dump()
-    changes = {}
+    changes: dict[str, Any] = {}
     for section, value in now.items():
         if section in _OF_ONE_ESTIMATE and not keeps_columns:
             continue

@@ -94,7 +94,7 @@ def guess(data: Data, files: Files, answers: Mapping[str, str], memo: Memo) -> G
         units = library.table(data.units) if data.units else None
     except InputError:
         # The analysis shows the fault when it is run, beside the means to mend it.
-        return Guessed(overridden(bare, answers, files, memo) if where_of(answers) else bare)
+        return Guessed(overridden(bare, dict(answers), files, memo) if where_of(answers) else bare)
 
     sheet.data |= {"areas": list(data.areas), "units": data.units}
     shown = _settle_areas(areas, units, sheet) if areas else []

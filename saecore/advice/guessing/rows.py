@@ -52,7 +52,7 @@ def _question(table: Table, key: Sequence[str], dimension: Dimension, several_fi
     figures = [title for title in numeric if not says(f"{names.DIMENSIONS}|{_FOR_MACHINES}", title)][:3]
     column = table.columns[dimension.column]
     code_of = {column.value_labels.get(code, code): index for index, code in enumerate(column.codes.levels)}
-    choices = []
+    choices: list[Choice] = []
     for value, areas in _in_order(dimension):
         rows = Preview()
         if len(choices) < _MOST_PREVIEWED:
@@ -77,7 +77,7 @@ class Rows:
 
 
 def choose_rows(table: Table, key: Sequence[str], several_files: bool) -> Rows:
-    questions = []
+    questions: list[Question] = []
     evident = {}
     while found := dimensions_of(table, key):
         # What is measured comes first, since it often settles which groups and periods there are.

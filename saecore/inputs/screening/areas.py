@@ -109,7 +109,7 @@ class AreaScreen(Screen):
     @cached_property
     def _denominators(self) -> dict[str, Floats]:
         """The sample size, the population, and the first few other counts of the survey's file."""
-        found = {}
+        found: dict[str, Floats] = {}
         for title in [*self.in_roles(("sample_size", "population")), *(self.survey.columns if self.survey else ())]:
             if len(found) < _MOST_DENOMINATORS and self._is_count(title):
                 found[title] = self._values(title)
@@ -162,7 +162,7 @@ class AreaScreen(Screen):
         refused = self.refusals()
         usable = [title for title in self.titles if title not in refused]
         beside = [title for title in usable if self._is_in_survey_file(title) and not self._is_factor(title)]
-        if set(usable) - self.in_roles(("population",)) - set(filter(self._is_in_survey_file, usable)):
+        if set(usable) - self.in_roles(("population",)) - {title for title in usable if self._is_in_survey_file(title)}:
             reason = "is in the survey's own file, while covariates came in another"
             refused |= dict.fromkeys(beside, Refusal(Ground.DOUBT, reason))
         else:

@@ -122,7 +122,7 @@ def _targets(sources: Sources, evidence: Evidence, areas: Ints, grouping: _Group
     target: float | dict[str, float] = _rounded(direct[rows[0]])
     if grouping.names is not None:
         pairs = dict(zip(grouping.names, grouping.parent, strict=True))
-        target = {name: _rounded(direct[total]) for name, total in pairs.items()}
+        target = {name: _rounded(float(direct[total])) for name, total in pairs.items()}
     own_weight = None if weight == sources.data.population else weight
     return TotalTargets(rows, target, grouping.group, "sum" if is_sum else "mean", own_weight)
 
