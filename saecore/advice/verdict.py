@@ -10,6 +10,7 @@ from saecore.advice.weighing import weigh_checks
 from saecore.benchmarking.methods import METHODS
 from saecore.diagnostics.checks import LEVEL
 from saecore.diagnostics.dependence import bias_words
+from saecore.inputs.doubts import already_modelled
 from saecore.messages import Code
 from saecore.models.capabilities import Lacking
 from saecore.models.data import UnitData
@@ -202,6 +203,8 @@ def _has_one_cluster_an_area(data: UnitData) -> bool:
 
 def _design_reasons(fitted: Fitted) -> Iterator[Reason]:
     """What neither a check nor the rehearsal can see."""
+    for message in already_modelled(fitted.prepared):
+        yield Reason(Grade.CAUTION, message.sentence, "the file's estimates may already come from a model")
     roles = fitted.prepared.specification.data
     if roles.cluster == roles.area:
         return

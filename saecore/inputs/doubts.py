@@ -64,9 +64,10 @@ def _foreign_precision(sources: Sources) -> list[Message]:
     return found
 
 
-def _already_modelled(sources: Sources) -> list[Message]:
+def already_modelled(prepared: Prepared) -> list[Message]:
     """Agencies publish a model's estimates in the same form as direct ones, and only the notes tell."""
-    if not sources.data.direct:
+    sources = prepared.sources
+    if not sources.data.direct or prepared.table.records is not None:
         return []
     table = sources.area_view([]).holders(sources.data.direct)[0][0].table
     found = _MODELLED.search(" ".join(table.remarks))
@@ -107,9 +108,8 @@ def data_warnings(prepared: Prepared) -> list[Message]:
     """The doubts, and then all that was noticed while the data were prepared."""
     noticed = open_ended_warnings(prepared) + [Message(sentence) for sentence in prepared.warnings]
     foreign = _foreign_precision(prepared.sources) if prepared.table.records is None else []
-    modelled = _already_modelled(prepared.sources) if prepared.table.records is None else []
     return [
-        *modelled,
+        *already_modelled(prepared),
         *foreign,
         *_precision(prepared),
         *covariate_doubts(prepared),

@@ -83,6 +83,7 @@ def test_estimates_that_come_from_a_model_draw_a_warning(tmp_path, note, warned)
     path.write_text(f"{note}\n\n{AREAS.to_csv(index=False)}")
     results = saecore.run({"data": {"areas": [str(path)], "area": "code", "direct": "rate", "standard_error": "se"}})
     assert any("already come from a model" in warning for warning in results.summary["warnings"]) == warned
+    assert any("already come from a model" in reason for reason in results.summary["verdict"]["reasons"]) == warned
 
 
 @pytest.mark.parametrize(("signed", "bare"), [(["rate"], ["lower", "upper"]), (["lower", "upper"], ["rate"])])
