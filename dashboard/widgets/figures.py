@@ -61,12 +61,15 @@ def named_chart(space: Workspace, name: str) -> Chart | Panel | None:
     return space.memo.get("chart", (space.identity, space.domain, name), build, keep=36)
 
 
-def show_chart(space: Workspace, chart: Chart | Panel, selectable: bool = True, is_judged: bool = True) -> None:
-    key = f"chart:{chart.name}"
+def show_chart(
+    space: Workspace, chart: Chart | Panel, selectable: bool = True, is_judged: bool = True, compact: bool = False
+) -> None:
+    """A `compact` chart is the small figure alone: the page gives it a heading, and a way to its full self."""
+    key = f"chart:{chart.name}:compact" if compact else f"chart:{chart.name}"
     selected = space.selected if selectable else None
     # The chart is kept with its figure so that its identity cannot pass to another object.
     figure = space.memo.get(
-        "figure", (id(chart), selected), lambda: (to_plotly(chart, selected, bare=True), chart), keep=24
+        "figure", (id(chart), selected, compact), lambda: (to_plotly(chart, selected, True, compact), chart), keep=24
     )[0]
 
     def on_select() -> None:
@@ -79,9 +82,13 @@ def show_chart(space: Workspace, chart: Chart | Panel, selectable: bool = True, 
             if area >= 0:
                 space.select(area, unit if unit >= 0 else None)
 
+    action: Any = on_select if selectable else "ignore"
+    if compact:
+        config = _CONFIG | {"displayModeBar": False}
+        st.plotly_chart(figure, key=key, on_select=action, selection_mode="points", config=config, alt=chart.title)
+        return
     anchor = f'<span id="{chart.name}" style="scroll-margin-top: 6rem"></span>'
     st.markdown(f"{anchor}**{md(chart.title)}**", unsafe_allow_html=True)
-    action: Any = on_select if selectable else "ignore"
     st.plotly_chart(figure, key=key, on_select=action, selection_mode="points", config=_CONFIG, alt=chart.title)
     with st.container(horizontal=True, wrap=False):
         notes = chart.all_notes if isinstance(chart, Chart) else []

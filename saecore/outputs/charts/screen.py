@@ -14,6 +14,7 @@ Layout = dict[str, Any]
 _GRID = "rgba(128, 136, 148, 0.18)"
 _LEGEND_WIDTH = 360
 _LEGEND_ROW_HEIGHT = 19
+COMPACT_HEIGHT = 225
 
 
 def _tick_format(axis: Axis, low: float, high: float) -> str:
@@ -67,6 +68,26 @@ def _make_room(layout: Layout, traces: list[Trace]) -> None:
     rows = _legend_rows(traces)
     layout["margin"] |= {"l": 88, "r": 20, "b": 65 + _LEGEND_ROW_HEIGHT * rows}
     layout["height"] += _LEGEND_ROW_HEIGHT * (rows - 1)
+
+
+def _shrink(layout: Layout, chart: Chart, traces: list[Trace]) -> None:
+    """For a figure about 370 pixels wide. Its legend names only series of points, and only if there are several."""
+    series = [trace for trace in traces if trace["showlegend"] and "legendgroup" in trace]
+    for trace in traces:
+        trace["showlegend"] = len(series) > 1 and any(trace is other for other in series)
+        if trace.get("mode") == "markers" and not chart.is_map:
+            trace["marker"]["size"] = 0.75 * trace["marker"]["size"]
+        if trace.get("mode") == "text":
+            trace["textfont"] = {"size": 10}
+    layout["height"] = COMPACT_HEIGHT
+    layout["margin"] = {"l": 56, "r": 8, "t": 22 if len(series) > 1 else 6, "b": 38}
+    layout["legend"] |= {"y": 1, "yanchor": "top", "font": {"size": 10}}
+    if chart.is_map:
+        layout["margin"] |= {"l": 0, "b": 0}
+        return
+    for which, width in (("x", 60), ("y", 32)):
+        title = {"text": escaped(getattr(chart, which).label, width), "font": {"size": 11}, "standoff": 5}
+        layout[f"{which}axis"] |= {"title": title, "tickfont": {"size": 10}}
 
 
 def _frame(chart: Chart | Panel, bare: bool) -> Layout:
@@ -130,14 +151,21 @@ def _panel(panel: Panel, selected: int | None, bare: bool) -> go.Figure:
     return go.Figure({"data": traces, "layout": layout})
 
 
-def to_plotly(chart: Chart | Panel, selected: int | None = None, bare: bool = False) -> go.Figure:
-    """`selected` is an area to highlight. A `bare` figure leaves its title and notes to the page around it."""
+def to_plotly(
+    chart: Chart | Panel, selected: int | None = None, bare: bool = False, compact: bool = False
+) -> go.Figure:
+    """`selected` is an area to highlight. A `bare` figure leaves its title and notes to the page around it.
+
+    Six `compact` charts fit on a laptop's screen.
+    """
     if isinstance(chart, Panel):
         return _panel(chart, selected, bare)
     layout = _frame(chart, bare)
     layout["xaxis"] = _axis(chart, "x")
     layout["yaxis"] = _axis(chart, "y")
     traces = list(traces_of(chart, selected))
-    if not chart.is_map:
+    if compact:
+        _shrink(layout, chart, traces)
+    elif not chart.is_map:
         _make_room(layout, traces)
     return go.Figure({"data": traces, "layout": layout}, _validate=not bare)
