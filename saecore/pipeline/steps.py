@@ -30,7 +30,7 @@ from saecore.tables.table import Table
 from saecore.text import listed
 
 T = TypeVar("T")
-PRESENTATION = ("title", "figures", "release", "simulation", "selection")
+PRESENTATION = ("title", "figures", "release", "report", "simulation", "selection")
 """The sections that change no estimate and no advice."""
 
 

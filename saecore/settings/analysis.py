@@ -19,6 +19,7 @@ from saecore.settings.sections import (
     Figures,
     File,
     Release,
+    Report,
     Section,
     Simulation,
     Smoothing,
@@ -41,6 +42,7 @@ class Analysis(Section):
     benchmark: Benchmark = Benchmark()
     uncertainty: Uncertainty = Uncertainty()
     release: Release = Release()
+    report: Report = Report()
     figures: Figures = Figures()
     simulation: Simulation = Simulation()
 

@@ -220,6 +220,15 @@ class Release(Section):
     decimals: int | None = Field(default=None, ge=-9, le=15)
 
 
+class Report(Section):
+    """The user's own words for the report. One that is blank leaves a line to fill in by hand."""
+
+    author: str = ""
+    organisation: str = ""
+    date: Annotated[str, BeforeValidator(_as_cell)] = ""
+    conclusion: str = ""
+
+
 class FigureText(Section):
     title: str | None = None
     x_label: str | None = None
