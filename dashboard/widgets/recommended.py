@@ -19,7 +19,7 @@ from saecore.rehearsal.grades import Performance
 from saecore.settings import Analysis
 from saecore.text import percent, signed_percent
 
-_MOST_UNASKED = 10_000
+MOST_UNASKED = 10_000
 """With more areas than this the recommendation is slow enough to wait until it is asked for."""
 _ALREADY = "This is already the recommended analysis."
 _BUTTON = "Use the recommended analysis"
@@ -34,7 +34,7 @@ def rehearsed_figures(found: Performance) -> dict[str, str]:
     }
 
 
-def _row(space: Workspace, name: str, analysis: Analysis) -> dict[str, str]:
+def standing_row(space: Workspace, name: str, analysis: Analysis) -> dict[str, str]:
     try:
         standing = standing_of(space.pipeline.for_analysis(analysis))
     except InputError as error:
@@ -47,12 +47,12 @@ def _row(space: Workspace, name: str, analysis: Analysis) -> dict[str, str]:
     }
 
 
-def _show_changes(changes: Sequence[Change]) -> None:
+def show_changes(changes: Sequence[Change]) -> None:
     st.markdown("\n".join(f"- **{md(change.text)}.** {md(change.reason)}" for change in changes))
 
 
 def _before_and_after(space: Workspace, given: Analysis, advised: Analysis) -> None:
-    rows = [_row(space, "As given", given), _row(space, "Recommended", advised)]
+    rows = [standing_row(space, "As given", given), standing_row(space, "Recommended", advised)]
     table = pd.DataFrame(rows).fillna("–")
     show_table(table, figures=list(table.columns[2:]))
     st.caption("An area is publishable if its stated error is small enough, and an unsound analysis understates it.")
@@ -63,7 +63,7 @@ def _on_request(space: Workspace, label: str, given: Analysis, advised: Analysis
     popover = st.popover(label, type="tertiary", key="what_changes", on_change="rerun")
     if popover.open:
         with popover:
-            _show_changes(changes)
+            show_changes(changes)
             _before_and_after(space, given, advised)
 
 
@@ -90,7 +90,7 @@ def show_advice(space: Workspace, is_urgent: bool) -> None:
     with st.container(horizontal=True, vertical_alignment="center"):
         if work.advised and work.is_advised:
             _in_use(space, work.advised.changes)
-        elif len(space.pipeline.prepared.status) > _MOST_UNASKED:
+        elif len(space.pipeline.prepared.status) > MOST_UNASKED:
             # Not as a callback, which could neither show progress nor be stopped.
             if st.button(_BUTTON, type=look):
                 space.use_recommendation()
@@ -106,7 +106,7 @@ def show_advice_taken(space: Workspace) -> None:
     advised = space.work.advised
     if advised and advised.changes:
         st.markdown("**You are now using the recommended analysis**")
-        _show_changes(advised.changes)
+        show_changes(advised.changes)
         with st.container(key="before_and_after"):
             draw = partial(_before_and_after, space, space.work.given, space.analysis)
             later(space, "before and after", draw, "Working out before and after…")

@@ -93,7 +93,7 @@ def test_clustered_records_are_smoothed_by_components():
 
 
 def test_with_very_many_areas_the_recommendation_waits_to_be_asked_for(monkeypatch):
-    monkeypatch.setattr(recommended, "_MOST_UNASKED", 100)
+    monkeypatch.setattr(recommended, "MOST_UNASKED", 100)
     monkeypatch.setattr(recommended, "recommend", None)
     session = opened(rare_shares(), PLAIN)
     session.press("Use the recommended analysis")
