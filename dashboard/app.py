@@ -21,7 +21,7 @@ def draw_page() -> None:
     # Imported only now, so that the server can start answering while the estimation core loads.
     from dashboard import browser, garbage
     from dashboard.state.session import PAGES, workspace
-    from dashboard.widgets import banner, later, questions, sidebar
+    from dashboard.widgets import banner, later, questions, sidebar, upload
     from dashboard.widgets.messages import guarded, heading, show_notices, show_progress
 
     icon = str(HERE / "icon.svg")
@@ -29,6 +29,7 @@ def draw_page() -> None:
     page = st.navigation([st.Page(f"views/{name.lower()}.py", title=name) for name in PAGES], position="top")
     space = workspace()
     garbage.collect_soon()
+    upload.lead_on(space)
     space.visit(page.title)
     browser.add_style()
     later.begin()
@@ -42,7 +43,7 @@ def draw_page() -> None:
     # After the banner, so that an old verdict is gone before the new settings show.
     sidebar.show_summary(space)
     with guarded(space, page.title):
-        if space.work.questions and page.title != "Data":
+        if space.work.questions and page.title not in ("Overview", "Data"):
             heading(page.title, "This page waits for your answer to the question above.")
             st.page_link("views/data.py", label="See the files on the Data page", icon=":material/arrow_forward:")
         else:

@@ -10,7 +10,18 @@ from saecore.advice import opening
 from saecore.demos import NAMES
 from saecore.errors import InputError
 
-PAGES = ("Data", "Variances", "Model", "Diagnostics", "Estimates", "Benchmarking", "Compare", "Simulation", "Export")
+PAGES = (
+    "Overview",
+    "Data",
+    "Variances",
+    "Model",
+    "Diagnostics",
+    "Estimates",
+    "Benchmarking",
+    "Compare",
+    "Simulation",
+    "Export",
+)
 WORKSPACE = "workspace"
 
 

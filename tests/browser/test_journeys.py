@@ -63,7 +63,7 @@ def test_from_upload_to_a_figure_and_a_project(user, tmp_path):
     assert saecore.run(project).estimates["ratio_estimate"].tolist() == table["ratio_estimate"].tolist()
     user.page.reload()
     user.wait()
-    user.go("Data")
+    user.go("Overview")
     user.upload(project)
     assert "Fay-Herriot, ADM REML on claim_rate" in user.text
 
