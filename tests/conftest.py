@@ -1,4 +1,6 @@
+import gc
 import os
+from unittest.mock import patch
 
 # Tests run side by side, and small matrices gain nothing from threads.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
@@ -10,6 +12,18 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 _FORMULAS_ONLY = {"models", "survey", "benchmarking", "inputs", "tables", "test_reference_cases.py"}
+
+
+def pytest_collection_finish():
+    """What has been imported by now stays, so the collector need not look through it again and again."""
+    gc.freeze()
+
+
+@pytest.fixture(autouse=True, scope="session")
+def no_search_for_components():
+    """Each new AppTest would search every installed package for components, and the dashboard uses none."""
+    with patch("streamlit.components.v2.manifest_scanner.scan_component_manifests", return_value=[]):
+        yield
 
 
 @pytest.fixture(autouse=True)

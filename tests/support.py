@@ -1,12 +1,16 @@
 """Shared by the tests: where the data is, and the demos as settings and frames."""
 
+import signal
 import subprocess
 import sys
 import tomllib
 from pathlib import Path
+from unittest.mock import patch
 
 import pandas as pd
+import pytest
 
+from saecore import cli
 from saecore.demos import copy_demo
 from saecore.pipeline.steps import Pipeline
 from saecore.settings import Analysis
@@ -51,3 +55,14 @@ def command(*arguments, **options):
     """Run `saecore` as a user would."""
     words = [sys.executable, "-m", "saecore", *map(str, arguments)]
     return subprocess.run(words, capture_output=True, text=True, encoding="utf-8", timeout=600, **options)
+
+
+def status_of_command(*arguments):
+    """Run `saecore` in this process, which spares the seconds that a new one spends on imports."""
+    handler = signal.getsignal(signal.SIGTERM)
+    try:
+        with patch.object(sys, "argv", ["saecore", *map(str, arguments)]), pytest.raises(SystemExit) as ended:
+            cli.main()
+    finally:
+        signal.signal(signal.SIGTERM, handler)
+    return ended.value.code

@@ -10,7 +10,7 @@ from docs import make_reference
 from saecore import Analysis, settings
 from saecore.inputs.options import Specification
 from saecore.outputs.charts.catalogue import CHARTS
-from tests.support import ROOT, command
+from tests.support import ROOT, status_of_command
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -30,8 +30,7 @@ def test_examples_run(page, tmp_path, monkeypatch):
             exec(text, names)
         elif language == "sh":
             for words in (shlex.split(line) for line in text.splitlines() if line.startswith("saecore ")):
-                done = command(*words[1:])
-                assert done.returncode == 0, done.stderr
+                assert status_of_command(*words[1:]) == 0, words
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
@@ -42,7 +41,7 @@ def test_links_lead_somewhere(page):
         assert (page.parent / path).exists(), path
         if anchor:
             headings = re.findall(r"^#+ (.*)", (page.parent / path).read_text(encoding="utf-8"), re.MULTILINE)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
 
 
 def test_the_reference_names_every_setting_and_chart():

@@ -3,18 +3,16 @@
 import json
 import os
 import shlex
-import sys
 
 import pandas as pd
 import pytest
 
 import saecore
-from saecore import cli
 from saecore.advice.overrides import overridden, parse_overrides
 from saecore.projects.project import open_analysis, write_project
 from saecore.settings import setting
 from tests.outputs.rare_events import write_rare_events
-from tests.support import DEMOS
+from tests.support import DEMOS, status_of_command
 
 
 @pytest.fixture
@@ -23,11 +21,9 @@ def command(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
 
     def run(*words):
-        monkeypatch.setattr(sys, "argv", ["saecore", *map(str, words)])
-        with pytest.raises(SystemExit) as ended:
-            cli.main()
+        status = status_of_command(*words)
         printed = capsys.readouterr()
-        return ended.value.code, printed.out, printed.err
+        return status, printed.out, printed.err
 
     return run
 

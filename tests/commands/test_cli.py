@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import saecore
-from tests.support import DEMO_NAMES, DEMOS, command
+from tests.support import DEMO_NAMES, DEMOS, command, status_of_command
 
 MILK = DEMOS / "milk" / "analysis.toml"
 
@@ -38,9 +38,9 @@ def test_a_copied_demo_runs_and_is_never_overwritten(tmp_path):
 
 
 def test_a_failed_run_lists_its_faults_and_leaves_the_last_output(tmp_path):
-    command("demo", "milk", tmp_path)
+    status_of_command("demo", "milk", tmp_path)
     analysis, out = tmp_path / "analysis.toml", tmp_path / "out"
-    command("run", analysis, "--out", out, "--tables-only")
+    status_of_command("run", analysis, "--out", out, "--tables-only")
     before = snapshot(out)
     analysis.write_text(
         analysis.read_text().replace('"expenditure"', '"[bold]spend"').replace('"households"', '"homes"')

@@ -2,7 +2,6 @@
 
 import io
 import random
-from unittest.mock import patch
 from xml.etree import ElementTree
 
 import pandas as pd
@@ -16,7 +15,13 @@ from saecore.advice.opening import Work
 from saecore.models.area.binomial_logit import BinomialLogit
 from saecore.outputs.csv_files import TABLES
 from saecore.settings import Analysis
-from tests.support import DATA, DEMO_NAMES, ROOT, command, frame
+from tests.support import DATA, DEMO_NAMES, ROOT, frame, status_of_command
+
+
+@pytest.fixture(autouse=True)
+def short_rehearsals(monkeypatch):
+    """These tests ask whether there is a verdict, and not what it is."""
+    monkeypatch.setattr("saecore.rehearsal.running._MOST", 4)
 
 
 class Session:
@@ -27,9 +32,7 @@ class Session:
             self.app.session_state[WORKSPACE] = Workspace(work or demo_work(demo))
         if changes:
             self.app.session_state[WORKSPACE].change(changes)
-        # Each new AppTest would search every installed package for components, and the dashboard uses none.
-        with patch("streamlit.components.v2.manifest_scanner.scan_component_manifests", return_value=[]):
-            self.do(self.app)
+        self.do(self.app)
         self.space = self.app.session_state[WORKSPACE]
 
     def do(self, action):
@@ -254,7 +257,7 @@ def test_after_random_changes_the_screen_shows_what_the_command_gives(seed, demo
     assert space.analysis != start
     for name, content in (space.work.files | {"analysis.toml": space.analysis.to_toml().encode()}).items():
         (tmp_path / name).write_bytes(content)
-    assert command("run", tmp_path / "analysis.toml", "--out", tmp_path / "out", "--tables-only").returncode == 0
+    assert status_of_command("run", tmp_path / "analysis.toml", "--out", tmp_path / "out", "--tables-only") == 0
     for name in ("estimates.csv", "diagnostics.csv", "release.csv"):
         assert (tmp_path / "out" / name).read_bytes() == TABLES[name](space.pipeline), name
     written = pd.read_csv(io.BytesIO((tmp_path / "out" / "estimates.csv").read_bytes()))

@@ -54,7 +54,7 @@ class Case:
     options: dict = field(default_factory=dict)
     changes: dict = field(default_factory=dict)
     demos: tuple = DEMOS
-    on_screen: bool = False
+    pages: tuple = ()
     smoothing: dict | None = None
     """Tried wherever the demo has the sample sizes for it."""
 
@@ -85,13 +85,14 @@ def with_effect(kind, choice):
 
 
 def cases():
-    """The smoothings take turns. The pages see each model, and each choice that makes it another model."""
+    """The smoothings take turns. Every page sees each model, and its own page each choice that makes it another."""
     smoothings = cycle(SMOOTHINGS)
     for kind in [*KINDS.values(), BARE]:
-        yield Case(kind.name, on_screen=True)
+        yield Case(kind.name, pages=tuple(PAGES))
         for choice in single_choices(kind):
             is_another_model = any(kind.keys[key].changes_the_model for key in choice)
-            case = Case(kind.name, with_effect(kind, choice), on_screen=is_another_model, smoothing=next(smoothings))
+            pages = ("Model",) if is_another_model else ()
+            case = Case(kind.name, with_effect(kind, choice), pages=pages, smoothing=next(smoothings))
             (key,) = choice
             yield replace(case, changes=COLUMNS_FOR[key], demos=("schools",)) if key in COLUMNS_FOR else case
     keeping_zeros = {"zero_variance": "smooth"}
@@ -169,16 +170,19 @@ def check_charts(pipeline, charts):
         assert len(chart.data()), chart.name
 
 
-def check_documents(pipeline, charts, with_word):
+def check_documents(pipeline, charts):
     assert len(json.loads(table_files(pipeline)["summary.json"])["checks"]) >= 9
-    sheet = openpyxl.load_workbook(io.BytesIO(workbook(pipeline)), read_only=True)["estimates"]
-    assert sheet.max_row == len(pipeline.prepared.status) + 1
     blocks = list(report_blocks(pipeline, [Printed(chart.name, chart, {"png": PICTURE}) for chart in charts]))
     words = to_html(blocks).decode().replace("<", " ").replace(">", " ").replace("%", " ").split()
     assert not {"nan", "inf"} & set(words)
-    if with_word:
-        text = " ".join(paragraph.text for paragraph in docx.Document(io.BytesIO(to_word(blocks))).paragraphs)
-        assert pipeline.fitted.fits[0].model.description() in text
+    return blocks
+
+
+def check_office_files(pipeline, blocks):
+    sheet = openpyxl.load_workbook(io.BytesIO(workbook(pipeline)), read_only=True)["estimates"]
+    assert sheet.max_row == len(pipeline.prepared.status) + 1
+    text = " ".join(paragraph.text for paragraph in docx.Document(io.BytesIO(to_word(blocks))).paragraphs)
+    assert pipeline.fitted.fits[0].model.description() in text
 
 
 def check_study(pipeline):
@@ -188,12 +192,12 @@ def check_study(pipeline):
         assert list(run.outcome().overall["estimator"]) == ["direct", "model", *pipeline.analysis.benchmark.methods]
 
 
-def check_pages(space):
+def check_pages(space, pages):
     analysis = space.analysis
     app = AppTest.from_file(ROOT / "dashboard" / "app.py", default_timeout=300)
     app.session_state[WORKSPACE] = space
     app.run()
-    for page in PAGES:
+    for page in pages:
         app.switch_page(f"views/{page.lower()}.py").run()
         assert not app.exception, page
         assert app.subheader, page
@@ -202,17 +206,30 @@ def check_pages(space):
     assert space.analysis == analysis
 
 
-@pytest.mark.parametrize("case", list(cases()), ids=str)
-def test_a_model_does_all_that_it_claims(case):
+def check_claims(case):
     space = opened(case)
     pipeline = space.pipeline
     charts = [chart for chart, _ in all_charts(pipeline)]
     check_benchmarks(pipeline)
     check_charts(pipeline, charts)
-    check_documents(pipeline, charts, with_word=case.on_screen)
+    blocks = check_documents(pipeline, charts)
     check_study(pipeline)
-    if case.on_screen:
-        check_pages(space)
+    # A choice changes the numbers in these files, whereas a split or a smoothing may change their rows.
+    if "Export" in case.pages or not case.options:
+        check_office_files(pipeline, blocks)
+    if case.pages:
+        check_pages(space, case.pages)
+
+
+@pytest.mark.parametrize("case", list(cases()), ids=str)
+def test_a_model_does_all_that_it_claims(case):
+    check_claims(case)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("case", [case for case in cases() if case.options], ids=str)
+def test_every_choice_reaches_every_page_and_file(case):
+    check_claims(replace(case, pages=tuple(PAGES)))
 
 
 def all_capabilities(base=Capability):

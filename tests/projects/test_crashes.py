@@ -1,10 +1,12 @@
 """A writer is killed, or meets a failure, at each one of its file operations in turn."""
 
 import errno
+import multiprocessing
 import os
 import shutil
 import signal
 import sys
+from concurrent.futures import ProcessPoolExecutor
 from itertools import count
 
 import pytest
@@ -86,13 +88,7 @@ def set_up(out, old, mine):
         (out / name).write_bytes(content)
 
 
-@pytest.mark.parametrize("mishap", [kill, fail_once, fail_from_then_on, interrupt])
-@pytest.mark.parametrize(
-    ("old", "mine", "platform"),
-    [(OLD, {}, sys.platform), (OLD, MINE, sys.platform), (OLD, {}, "win32"), ({}, {}, "win32")],
-    ids=["alone", "shared", "as on Windows", "new, as on Windows"],
-)
-def test_the_output_is_whole_or_marked_and_then_made_whole(tmp_path, old, mine, platform, mishap):
+def disturb_each_step(tmp_path, old, mine, platform, mishap):
     out = tmp_path / "out"
     seen = set()
     for step in count():
@@ -120,6 +116,27 @@ def test_the_output_is_whole_or_marked_and_then_made_whole(tmp_path, old, mine, 
         assert "marked" in seen
 
 
+def never_wait_for_the_disk():
+    os.fsync = lambda descriptor: None
+
+
+@pytest.fixture(scope="module")
+def small_process():
+    """A fork takes time in proportion to the memory in use, which is large in a process that has run other tests."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), never_wait_for_the_disk) as pool:
+        yield pool
+
+
+@pytest.mark.parametrize("mishap", [kill, fail_once, fail_from_then_on, interrupt])
+@pytest.mark.parametrize(
+    ("old", "mine", "platform"),
+    [(OLD, {}, sys.platform), (OLD, MINE, sys.platform), (OLD, {}, "win32"), ({}, {}, "win32")],
+    ids=["alone", "shared", "as on Windows", "new, as on Windows"],
+)
+def test_the_output_is_whole_or_marked_and_then_made_whole(small_process, tmp_path, old, mine, platform, mishap):
+    small_process.submit(disturb_each_step, tmp_path, old, mine, platform, mishap).result()
+
+
 def leave_unfinished(out):
     """Killed when one old file has gone."""
     for step in count():
@@ -129,10 +146,15 @@ def leave_unfinished(out):
             return
 
 
-def test_a_recovery_can_be_killed_too(tmp_path):
-    leave_unfinished(tmp_path / "unfinished")
+@pytest.fixture
+def unfinished(small_process, tmp_path):
+    small_process.submit(leave_unfinished, tmp_path / "out").result()
+    return tmp_path / "out"
+
+
+def test_a_recovery_can_be_killed_too(unfinished, tmp_path):
     for step in count():
-        out = shutil.copytree(tmp_path / "unfinished", tmp_path / str(step))
+        out = shutil.copytree(unfinished, tmp_path / str(step))
         status = disturbed(lambda out=out: recover_folder(out), step, kill)
         assert (out / NOTE).exists() or visible(out) == NEW | MINE, step
         recover_folder(out)
@@ -144,9 +166,8 @@ def test_a_recovery_can_be_killed_too(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["a.csv", "b.csv", "figures/gone.png"])
-def test_a_recovery_spares_what_the_user_has_changed_since(tmp_path, name):
-    out = tmp_path / "out"
-    leave_unfinished(out)
+def test_a_recovery_spares_what_the_user_has_changed_since(unfinished, tmp_path, name):
+    out = unfinished
     (out / name).write_bytes(b"edited")
     with pytest.raises(InputError, match=f"'{name}', changed since"):
         recover_folder(out)
@@ -156,17 +177,15 @@ def test_a_recovery_spares_what_the_user_has_changed_since(tmp_path, name):
     assert (tmp_path / "moved").read_bytes() == b"edited"
 
 
-def test_a_recovery_spares_an_input(tmp_path):
-    out = tmp_path / "out"
-    leave_unfinished(out)
+def test_a_recovery_spares_an_input(unfinished):
+    out = unfinished
     with pytest.raises(InputError, match=r"b\.csv is an input"):
         recover_folder(out, [out / "b.csv"])
     assert (out / "b.csv").read_bytes() == b"old"
 
 
-def test_without_its_hidden_files_a_folder_stays_marked_until_it_is_written_again(tmp_path):
-    out = tmp_path / "out"
-    leave_unfinished(out)
+def test_without_its_hidden_files_a_folder_stays_marked_until_it_is_written_again(unfinished, tmp_path):
+    out = unfinished
     shutil.rmtree(next(out.glob(".saecore-partial*")))
     assert not recover_folder(out)
     assert (out / NOTE).exists()

@@ -15,9 +15,15 @@ from saecore.commands.simulate import CHECKPOINT
 from saecore.parallel import ordered_map
 from saecore.simulation.own_analysis import study_of
 from saecore.simulation.running import Run
-from tests.support import DEMOS, command, copy_quick_milk, pipeline_of
+from tests.support import DEMOS, copy_quick_milk, pipeline_of, status_of_command
 
 MILK = DEMOS / "milk" / "analysis.toml"
+SAVING_OFTEN = """
+from saecore import cli
+from saecore.commands import simulate
+simulate._SECONDS_BETWEEN_SAVES = 0.05
+cli.main()
+"""
 
 
 @pytest.fixture(scope="module")
@@ -82,20 +88,20 @@ def test_a_stopped_study_keeps_what_is_done_and_resumes(study, alone):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="signals are sent the POSIX way")
-def test_the_command_resumes_after_an_interruption(tmp_path, tmp_path_factory):
+def test_the_command_resumes_after_an_interruption(tmp_path, tmp_path_factory, capsys):
     milk = copy_quick_milk(tmp_path_factory.mktemp("milk"))
-    arguments = ["simulate", milk, "--replicates", "150000", "--jobs", "1", "--out", tmp_path]
+    arguments = ["simulate", milk, "--replicates", "20000", "--jobs", "1", "--out", tmp_path]
     process = subprocess.Popen(
-        [sys.executable, "-m", "saecore", *arguments], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        [sys.executable, "-c", SAVING_OFTEN, *arguments], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
     )
     while process.poll() is None and not (tmp_path / CHECKPOINT).exists():
-        time.sleep(0.05)
+        time.sleep(0.01)
     process.send_signal(signal.SIGTERM)
     assert process.wait() == 130
-    assert 0 < pd.read_csv(tmp_path / "simulation.csv")["replicates"].max() < 150_000
-    done = command(*arguments)
-    assert "Resuming from" in done.stdout
-    assert set(pd.read_csv(tmp_path / "simulation.csv")["replicates"]) == {150_000}
+    assert 0 < pd.read_csv(tmp_path / "simulation.csv")["replicates"].max() < 20_000
+    assert status_of_command(*arguments) == 0
+    assert "Resuming from" in capsys.readouterr().out
+    assert set(pd.read_csv(tmp_path / "simulation.csv")["replicates"]) == {20_000}
     assert (tmp_path / "figures" / "simulation_rrmse.svg").exists() and not (tmp_path / CHECKPOINT).exists()
 
 
@@ -122,9 +128,9 @@ def test_a_cluster_agrees_even_when_a_worker_dies(study, alone, cluster):
 def test_a_batch_runs_on_the_cluster(cluster, tmp_path):
     files = [MILK, DEMOS / "corn" / "analysis.toml"]
     assert (
-        command("run", *files, "--tables-only", "--out", tmp_path / "there", "--scheduler", cluster[0]).returncode == 0
+        status_of_command("run", *files, "--tables-only", "--out", tmp_path / "there", "--scheduler", cluster[0]) == 0
     )
-    command("run", *files, "--tables-only", "--out", tmp_path / "here")
+    status_of_command("run", *files, "--tables-only", "--out", tmp_path / "here")
     for name in ("milk", "corn"):
         assert (tmp_path / "there" / name / "estimates.csv").read_bytes() == (
             tmp_path / "here" / name / "estimates.csv"
