@@ -44,7 +44,7 @@ def test_from_upload_to_a_figure_and_a_project(user, tmp_path):
     user.click("Use it as given")
     user.choose("Population", "sampled")
     user.go("Model")
-    user.choose("Covariates", "claim_rate")
+    expect(user.page.get_by_test_id("stMultiSelect").filter(has_text="Covariates")).to_contain_text("claim_rate")
     user.choose("Variance method", "Adjusted REML")
     user.go("Benchmarking")
     user.click("Ratio", exact=False)
@@ -89,7 +89,7 @@ def test_the_verdict_gives_way_at_once_to_new_settings_and_moves_nothing(uploade
     rare_shares().to_csv(tmp_path / "rare.csv", index=False)
     user.upload(tmp_path / "rare.csv")
     user.go("Model")
-    user.choose("Covariates", "deprivation")
+    expect(user.page.get_by_test_id("stMultiSelect").filter(has_text="Covariates")).to_contain_text("deprivation")
     assert "Fit to publish" in user.text
     user.click("What changed?")
     expect(user.page.get_by_role("row", name="As given")).to_contain_text("Unsound")
