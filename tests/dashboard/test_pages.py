@@ -109,7 +109,7 @@ def test_a_code_of_zeros_can_be_dropped():
     session, labour = empty_session(), frame("labour")
     labour.loc[0, "city"] = "00000"
     session.upload("mine.csv", labour)
-    session.press("Drop 00000")
+    session.press("Leave it out")
     assert len(session.space.pipeline.sources.areas.codes) == len(labour) - 1
 
 
