@@ -191,7 +191,7 @@ def test_the_search_and_the_simulation_run_from_their_pages():
     session = Session("milk")
     session.go("Compare")
     session.press("Search")
-    assert "The search chose major_area" in session.said("markdown")
+    assert "The search chose factor(major_area)." in session.said("markdown")
     session.go("Simulation")
     assert "the lowest error is Model" in session.press("Run the study").subheader[0].value
     session.space.change({"model.method": "ml"})
