@@ -27,6 +27,8 @@ class Code(Enum):
     LOOKS_LIKE_PERCENT = auto()
     NOT_CONVERGED = auto()
     ZERO_AREA_VARIANCE = auto()
+    EXTRAPOLATION = auto()
+    """Unsampled areas far outside the sampled ones. The subjects are their codes."""
     BENCHMARK = auto()
     """A fault in the benchmark's settings or targets."""
     TRUTH_NEAR_ZERO = auto()

@@ -37,7 +37,7 @@ def _failed_replicates(estimator: str, failed: int, total: int) -> list[Message]
 
 
 def model_messages(estimates: Estimates) -> list[Message]:
-    found = _fit_messages(estimates.fitted)
+    found = _fit_messages(estimates.fitted) + estimates.fitted.extrapolation_warnings
     outside = remedies.outside_unit_interval(estimates)
     if outside:
         sentence = (

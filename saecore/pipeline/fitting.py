@@ -1,13 +1,16 @@
 """Fits each domain's model."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from time import perf_counter
 
 import numpy as np
 
 from saecore.errors import InputError, faults_about
+from saecore.inputs.covariate_studies import extrapolation_warnings
 from saecore.inputs.layouts.base import Domain
 from saecore.inputs.prepared import Prepared
+from saecore.messages import Message
 from saecore.models.base import Fit, Predictions
 from saecore.models.joined import Joined, JoinedFit
 from saecore.pipeline.diagnosis import Diagnosis
@@ -27,6 +30,10 @@ class Fitted:
     @property
     def converged(self) -> bool:
         return bool(self.whole.converged[0])
+
+    @cached_property
+    def extrapolation_warnings(self) -> list[Message]:
+        return extrapolation_warnings(self.prepared)
 
 
 def _fit(domain: Domain, progress: Progress) -> Fit:

@@ -1,5 +1,6 @@
 """A row for each area, with a direct estimate and its variance."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
@@ -107,6 +108,11 @@ class AreaLayout(Layout):
         remedy = f"Give each area's {role.replace('_', ' ')} as a number above zero."
         view.refuse(getattr(self.specification.data, role), faulty, "is missing or not positive", remedy)
         return values
+
+    def area_covariates(self, domain: Domain, terms: Terms, fitted: Bools, means: Mapping[str, str]) -> Floats:
+        covariates = terms.expand(domain.areas, fitted)
+        values = np.reshape(covariates.columns, (-1, len(domain.areas))).T
+        return np.where((covariates.unseen | terms.incomplete()[domain.areas])[:, None], np.nan, values)
 
     def targets(self, request: TargetRequest) -> Targets:
         return area_targets(request, self.table, self.view(request.warnings), self.specification.data.population)

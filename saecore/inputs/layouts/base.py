@@ -1,6 +1,7 @@
 """`Layout`: how tables become one kind of model data, and what a row of the results is."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import ClassVar, Literal, Self
@@ -11,6 +12,7 @@ from saecore.inputs.area_table import AreaTable
 from saecore.inputs.options import Choice, Specification
 from saecore.inputs.sources import Sources
 from saecore.inputs.targets import TargetRequest, Targets
+from saecore.inputs.terms import Terms
 from saecore.inputs.variances import Variances
 from saecore.inputs.view import View
 from saecore.models.base import AnyModel
@@ -94,6 +96,13 @@ class Layout(ABC):
     @abstractmethod
     def enter(self, name: str, areas: Ints, usable: Bools) -> Entry:
         """The domain of `areas`. `usable` runs over all areas, and marks those whose data may enter."""
+
+    @abstractmethod
+    def area_covariates(self, domain: Domain, terms: Terms, fitted: Bools, means: Mapping[str, str]) -> Floats:
+        """(the domain's areas, columns): the values of `terms` that their estimates rest on, NaN where unknown.
+
+        `fitted` marks the domain's rows that give a factor its levels, and `means` names columns of population means.
+        """
 
     @abstractmethod
     def targets(self, request: TargetRequest) -> Targets: ...

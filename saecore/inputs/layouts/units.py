@@ -1,5 +1,6 @@
 """A row for each sampled unit, with the areas' population means in a second table."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -161,6 +162,10 @@ class UnitLayout(Layout):
             fault = f"is below the total of '{data.cluster_size}' over the sampled clusters"
             self.table.view.refuse(data.population, faulty, fault, "Both must count the same kind of unit.")
         return sizes * share
+
+    def area_covariates(self, domain: Domain, terms: Terms, fitted: Bools, means: Mapping[str, str]) -> Floats:
+        population = PopulationMeans(means, True, self.table, terms, fitted, domain.rows)
+        return np.reshape([column[domain.areas] for column in population.means], (-1, len(domain.areas))).T
 
     def targets(self, request: TargetRequest) -> Targets:
         """The survey's aggregates are GREG estimates."""
