@@ -16,8 +16,10 @@ from saecore.errors import InputError
 from saecore.inputs.sources import frame_tables
 from saecore.memo import Memo
 from saecore.outputs import frames
+from saecore.outputs.covariate_tables import covariates_frame, extrapolation_frame
 from saecore.outputs.summary import summarise
 from saecore.outputs.summary_json import summary_values
+from saecore.pipeline.covariates import study_covariates
 from saecore.pipeline.figures import model_estimates
 from saecore.pipeline.steps import Pipeline
 from saecore.projects.project import open_analysis
@@ -44,6 +46,16 @@ class Results:
     def diagnostics(self) -> pd.DataFrame:
         """A row for each area, as in diagnostics.csv."""
         return frames.diagnostics_frame(model_estimates(self._pipeline))
+
+    @cached_property
+    def covariates(self) -> pd.DataFrame:
+        """A row for each covariate, with its correlations, variance inflation and ranges, as in covariates.csv."""
+        return covariates_frame(study_covariates(self._pipeline))
+
+    @cached_property
+    def extrapolation(self) -> pd.DataFrame:
+        """A row for each unsampled area, and whether it lies outside the sampled ones, as in extrapolation.csv."""
+        return extrapolation_frame(study_covariates(self._pipeline))
 
     @cached_property
     def summary(self) -> dict[str, Any]:

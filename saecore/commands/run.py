@@ -18,6 +18,7 @@ from saecore.commands.verdicts import say_rehearsal, say_verdict
 from saecore.diagnostics.checks import CHANCE, TITLES
 from saecore.errors import Faults, InputError, faults_about
 from saecore.memo import Memo
+from saecore.outputs.covariate_tables import COVARIATE_TABLES
 from saecore.outputs.csv_files import TABLES, table_files
 from saecore.outputs.reports.readable import VERDICTS
 from saecore.parallel import as_finished
@@ -88,7 +89,7 @@ def output_patterns(tables_only: bool) -> list[str]:
     """Every file that a run may write fits one of these."""
     if tables_only:
         return list(TABLES)
-    return [*TABLES, *_DOCUMENTS, *FIGURES]
+    return [*TABLES, *COVARIATE_TABLES, *_DOCUMENTS, *FIGURES]
 
 
 def produce(project: Project | InputError, tables_only: bool, progress: Progress = no_progress) -> Output:

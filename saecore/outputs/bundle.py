@@ -8,6 +8,7 @@ from dataclasses import replace
 from saecore.outputs.charts.catalogue import retitled
 from saecore.outputs.charts.comparisons import simulation_charts
 from saecore.outputs.charts.printing import font_warning, save
+from saecore.outputs.covariate_tables import COVARIATE_TABLES
 from saecore.outputs.csv_files import TABLES, table_files, to_csv
 from saecore.outputs.figures import Printed, figure_files, print_all
 from saecore.outputs.marks import with_warning
@@ -15,6 +16,7 @@ from saecore.outputs.reports.html import to_html
 from saecore.outputs.reports.report import report_blocks
 from saecore.outputs.reports.word import to_word
 from saecore.outputs.workbook import workbook
+from saecore.pipeline.covariates import study_covariates
 from saecore.pipeline.steps import Pipeline
 from saecore.settings import Figures
 from saecore.simulation.measures import Outcome
@@ -27,6 +29,7 @@ def run_files(pipeline: Pipeline) -> tuple[dict[str, bytes], list[str]]:
     blocks = list(report_blocks(pipeline, printed))
     documents = {"report.html": to_html(blocks), "report.docx": to_word(blocks), "estimates.xlsx": workbook(pipeline)}
     files = table_files(pipeline) | documents | figure_files(printed, formats)
+    files |= {name: to_csv(frame(study_covariates(pipeline))) for name, frame in COVARIATE_TABLES.items()}
     return files, font_warning([each.chart for each in printed])
 
 

@@ -57,6 +57,10 @@ def extrapolation_frame(studied: Studied) -> pd.DataFrame:
     return _stacked(studied, [_unsampled_rows(studied, study) for study in studied.studies])
 
 
+COVARIATE_TABLES = {"covariates.csv": covariates_frame, "extrapolation.csv": extrapolation_frame}
+"""They hold no estimate, so they carry no mark of the verdict."""
+
+
 def _correlation(value: float) -> str:
     return "–" if np.isnan(value) else f"{value:.2f}".replace("-", "−")
 

@@ -6,7 +6,17 @@ from dataclasses import replace
 
 from saecore.errors import InputError
 from saecore.inputs.prepared import Prepared
-from saecore.outputs.charts import agreement, benchmarks, estimates, influence, maps, posterior, residuals, smoothing
+from saecore.outputs.charts import (
+    agreement,
+    benchmarks,
+    covariates,
+    estimates,
+    influence,
+    maps,
+    posterior,
+    residuals,
+    smoothing,
+)
 from saecore.outputs.charts.description import Chart, Panel
 from saecore.outputs.charts.parts import Subject, UnavailableError
 from saecore.pipeline.steps import Pipeline
@@ -30,6 +40,9 @@ def _panel(subject: Subject) -> Panel:
 
 
 _OF_ONE_MODEL: dict[str, Builder] = {
+    "covariates": covariates.covariates,
+    "inflation": covariates.inflation,
+    "extrapolation": covariates.extrapolation,
     "variance_dependence": smoothing.variance_dependence,
     "variances": smoothing.variances,
     "smoothing_residuals": smoothing.smoothing_residuals,
