@@ -1,6 +1,7 @@
 """Which of my candidate models is best?"""
 
 from dataclasses import replace
+from functools import partial
 
 import streamlit as st
 
@@ -8,7 +9,10 @@ from dashboard.state.session import workspace
 from dashboard.state.workspace import Workspace
 from dashboard.widgets import controls
 from dashboard.widgets.figures import download, show_extra
+from dashboard.widgets.given_and_recommended import show_given_and_recommended
+from dashboard.widgets.later import later
 from dashboard.widgets.messages import answer, bullets, guarded, heading, md, show_table
+from dashboard.widgets.tabs import show_tabs
 from saecore.advice.columns import covariate_terms
 from saecore.advice.comparison import Comparison, compare, model_label
 from saecore.advice.covariates import passed_over, screened_columns, selection_changes
@@ -25,7 +29,7 @@ _HOW_RANKED = (
 )
 _WHY_PASSED_OVER = (
     "A covariate must be known for every area, and must not share the direct estimates' sampling error. "
-    "If you know better, choose the column by hand on the Model page."
+    "If you know better, choose the column by hand under Covariates."
 )
 
 
@@ -92,6 +96,7 @@ def candidates(space: Workspace) -> None:
 
 def search(space: Workspace) -> None:
     pipeline = space.fitted()
+    answer("Let a criterion choose the covariates, a step at a time.")
     screened = screened_columns(pipeline)
     offered = list(screened.terms.values())
     every = list(
@@ -171,7 +176,13 @@ space = workspace()
 heading("Compare", "Which of my candidate models is best?")
 with guarded(space, "Compare:current"):
     space.fitted()
-candidates(space)
 if space.pipeline.fitted_if_ready:
-    st.header("Search for covariates", anchor=False)
-    search(space)
+    side_by_side = partial(show_given_and_recommended, space)
+    tabs = {
+        "Given and recommended": partial(later, space, "side by side", side_by_side, "Looking for a better analysis…"),
+        "Your candidates": partial(candidates, space),
+        "Search for covariates": partial(search, space),
+    }
+    show_tabs(space, "compare", tabs)
+else:
+    candidates(space)

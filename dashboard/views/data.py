@@ -6,7 +6,7 @@ import streamlit as st
 from dashboard.state.session import workspace
 from dashboard.state.workspace import Workspace
 from dashboard.widgets import controls
-from dashboard.widgets.figures import show_charts
+from dashboard.widgets.figures import named_chart, show_chart
 from dashboard.widgets.file_cards import show_file
 from dashboard.widgets.messages import answer, guarded, heading, md, offer, show_table, show_warnings
 from dashboard.widgets.questions import show_assumed
@@ -25,8 +25,7 @@ from saecore.text import counted, listed
 def uploads(space: Workspace) -> None:
     key = f"upload:{space.upload_round}"
     demo = space.work.demo
-    left, right = st.columns([3, 2], gap="medium")
-    left.file_uploader(
+    st.file_uploader(
         "Upload your data: CSV, Excel, SAS, Stata, SPSS, R, Parquet or JSON",
         accept_multiple_files=True,
         key=key,
@@ -35,22 +34,14 @@ def uploads(space: Workspace) -> None:
         "API, boundaries (GeoJSON, TopoJSON, GeoPackage or a zipped shapefile), or a saved project or "
         "analysis file. Add more at any time. A newer version of a file keeps your settings.",
     )
-    with right:
-        titles = {name: demos.describe(name).title for name in demos.NAMES}
-        options = {"options": list(titles), "format_func": titles.get, "index": None, "placeholder": "Choose a demo"}
-        controls.bound(
-            st.selectbox,
-            "Or explore a demo",
-            "demo",
-            demo,
-            lambda name: space.open_demo(name) if name else None,
-            **options,
-        )
-        st.caption(
-            md(demos.describe(demo).source)
-            if demo
-            else "Uploads stay in this session's memory, and are never saved to disk."
-        )
+    titles = {name: demos.describe(name).title for name in demos.NAMES}
+    options = {"options": list(titles), "format_func": titles.get, "index": None, "placeholder": "Choose a demo"}
+    controls.bound(
+        st.selectbox, "Or explore a demo", "demo", demo, lambda name: space.open_demo(name) if name else None, **options
+    )
+    st.caption(
+        md(demos.describe(demo).source) if demo else "Uploads stay in the server's memory, and are never saved to disk."
+    )
 
 
 def matches(sources: Sources) -> None:
@@ -82,9 +73,8 @@ def totals(space: Workspace) -> None:
             st.caption(md(in_page_words(found.lacking)))
 
 
-def verdict(space: Workspace) -> None:
-    pipeline = space.pipeline
-    prepared = pipeline.prepared
+def usable_areas(space: Workspace) -> None:
+    prepared = space.pipeline.prepared
     inside = int(prepared.in_model.sum())
     synthetic = len(prepared.modelled) - inside
     exact = int((prepared.status == "exact").sum())
@@ -95,13 +85,14 @@ def verdict(space: Workspace) -> None:
     elif synthetic:
         rest = f", and {synthetic:,} more get synthetic estimates"
     answer(f"{inside:,} of {counted(len(prepared.status), 'area')} can enter the model{rest}.{known}")
-    warnings = [warning for warning in data_warnings(prepared) if warning.code is not Code.TOTAL_ROWS]
+
+
+def doubts(space: Workspace) -> None:
+    pipeline = space.pipeline
+    warnings = [warning for warning in data_warnings(pipeline.prepared) if warning.code is not Code.TOTAL_ROWS]
     show_warnings(sentences(warnings) + (pipeline.shapes.warnings if pipeline.shapes else []))
     if any(warning.code is Code.LOOKS_LIKE_PERCENT for warning in warnings):
         offer(space, list(filter(None, [remedies.divide_by_100(pipeline)])), "percent")
-    space.fitted()
-    if not space.analysis.model.covariates:
-        st.page_link("views/model.py", label="Next, choose the model's covariates", icon=":material/arrow_forward:")
 
 
 def files(space: Workspace, has_fault: bool) -> None:
@@ -112,35 +103,49 @@ def files(space: Workspace, has_fault: bool) -> None:
 
 def while_asking(space: Workspace) -> None:
     """The analysis is provisional, so nothing is fitted and no fault is shown."""
+    uploads(space)
     files(space, has_fault=False)
     if st.toggle("Choose the columns myself", key="own columns"):
         show_roles(space)
 
 
+def first_screen(space: Workspace) -> None:
+    """The answer and the guesses stand above the chart. The upload is drawn first, so that no slow fit holds it up."""
+    lead = st.container()
+    guesses = st.container()
+    left, right = st.columns(2, gap="medium")
+    warnings = left.container()
+    with left:
+        uploads(space)
+    with guesses:
+        show_assumed(space)
+    with warnings:
+        totals(space)
+    with lead, guarded(space, "Data:verdict"):
+        usable_areas(space)
+        with warnings:
+            doubts(space)
+        space.fitted()
+    if space.pipeline.fitted_if_ready:
+        with right, guarded(space, "Data:charts"):
+            if chart := named_chart(space, "estimates"):
+                show_chart(space, chart)
+        with left, st.expander("Why each area is in the model, or not"):
+            show_table(readable.statuses(space.pipeline.prepared))
+
+
 def once_settled(space: Workspace) -> None:
-    show_assumed(space)
-    totals(space)
-    with guarded(space, "Data:verdict"):
-        verdict(space)
+    first_screen(space)
     is_fitted = space.pipeline.fitted_if_ready is not None
-    # A demo has no guesses to check, so its charts can come first.
-    if is_fitted and space.work.demo:
-        with guarded(space, "Data:charts"):
-            show_charts(space, "estimates", "precision")
     st.header("Columns", anchor="columns")
     show_roles(space)
     files(space, has_fault=not is_fitted)
     if is_fitted:
         matches(space.pipeline.sources)
-        st.header("Areas", anchor=False)
-        show_table(readable.statuses(space.pipeline.prepared))
-        if not space.work.demo:
-            show_charts(space, "estimates", "precision")
 
 
 space = workspace()
 heading("Data", "Was my file read correctly, and which areas are usable?")
-uploads(space)
 if space.work.questions:
     while_asking(space)
 else:

@@ -1,5 +1,6 @@
 """Do the model's assumptions hold, and which areas strain them?"""
 
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 
@@ -9,13 +10,25 @@ from dashboard.state.session import workspace
 from dashboard.state.workspace import Workspace
 from dashboard.widgets import controls
 from dashboard.widgets.banner import show_reasons
-from dashboard.widgets.figures import named_chart, show_chart, show_charts
+from dashboard.widgets.figures import named_chart, show_chart
 from dashboard.widgets.later import later
 from dashboard.widgets.messages import answer, heading, md
+from dashboard.widgets.tabs import show_tabs
 from dashboard.widgets.verdicts import checks_sentence, show_checks, show_trial, weighed_checks
 from saecore.advice.verdict import verdict_of
 from saecore.errors import InputError
+from saecore.outputs.charts.catalogue import CHARTS
 from saecore.text import percent
+
+_GROUPS = {
+    "Fit": ("residuals", "fit"),
+    "Spread": ("squared_residuals", "predictive"),
+    "Normality": ("qq", "area_qq"),
+    "Influence": ("cooks", "unit_cooks"),
+    "Agreement": ("bias", "agreement", "calibration"),
+    "Variances": ("variance_dependence", "smoothing_residuals"),
+    "Omissions": ("residuals_by_column", "weights", "map_residuals"),
+}
 
 
 def findings(space: Workspace) -> None:
@@ -34,46 +47,53 @@ def findings(space: Workspace) -> None:
     st.caption("Click a point to highlight its area on every chart. Its figures then appear in the sidebar.")
 
 
+def choose_column(space: Workspace) -> None:
+    columns = space.columns()
+    of_units = space.columns(space.pipeline.prepared.layout.covariate_file)
+    controls.column(
+        space,
+        "Is a covariate missing? Plot the residuals against",
+        "figures.residuals_against",
+        columns,
+        [*of_units.numeric, *of_units.categorical, *columns.numeric, *columns.categorical],
+        placeholder="Any column, in the model or not",
+    )
+    if space.analysis.figures.residuals_against and not named_chart(space, "residuals_by_column"):
+        st.caption("That column has no values for the data in the model, or too many categories to show.")
+
+
+def show_group(space: Workspace, names: Sequence[str]) -> None:
+    picks_a_column = "residuals_by_column" in names
+    if picks_a_column:
+        choose_column(space)
+    charts = [chart for name in names if (chart := named_chart(space, name))]
+    for chart in charts:
+        show_chart(space, chart)
+    if not (charts or picks_a_column):
+        st.caption("No such chart applies to this model.")
+
+
+def chart_tabs(space: Workspace) -> None:
+    """A link opens the page on any one chart, as ?chart=NAME. It then comes first in its tab."""
+    groups: dict[str, Sequence[str]] = dict(_GROUPS)
+    if space.pipeline.prepared.choice.needs.variance == "none":
+        del groups["Variances"]
+    linked = st.query_params.get("chart", "")
+    asked = None
+    if linked in CHARTS:
+        asked = next((title for title, names in groups.items() if linked in names), "Other")
+        groups[asked] = list(dict.fromkeys([linked, *groups.get(asked, ())]))
+    tabs: dict[str, Callable[[], None]] = {title: partial(show_group, space, names) for title, names in groups.items()}
+    show_tabs(space, "diagnostics", tabs, asked)
+
+
 space = workspace()
 heading("Diagnostics", "Do the model's assumptions hold, and which areas strain them?")
-pipeline = space.fitted()
+space.fitted()
 show_trial(space)
-# The findings come last and vary in length. Beside two charts they have room to appear without moving any.
-left, right = st.columns(2, gap="medium")
+# The findings come last and vary in length. Beside the charts they have room to appear without moving any.
+left, right = st.columns([5, 6], gap="medium")
 with left:
     later(space, "findings", partial(findings, space), "Weighing the checks, and trying remedies…")
 with right:
-    for name in ("fit", "residuals"):
-        if chart := named_chart(space, name):
-            show_chart(space, chart)
-suite = (
-    "squared_residuals",
-    "qq",
-    "cooks",
-    "unit_cooks",
-    "area_qq",
-    "weights",
-    "bias",
-    "agreement",
-    "calibration",
-)
-show_charts(space, *suite, "variance_dependence", "smoothing_residuals", "predictive", "map_residuals")
-
-st.header("Is a covariate missing?", anchor=False)
-columns = space.columns()
-of_units = space.columns(pipeline.prepared.layout.covariate_file)
-among = [*of_units.numeric, *of_units.categorical, *columns.numeric, *columns.categorical]
-left, _ = st.columns(2, gap="medium")
-with left:
-    controls.column(
-        space,
-        "Plot the residuals against",
-        "figures.residuals_against",
-        columns,
-        among,
-        placeholder="Any column, in the model or not",
-    )
-    if chart := named_chart(space, "residuals_by_column"):
-        show_chart(space, chart)
-    elif space.analysis.figures.residuals_against:
-        st.caption("That column has no values for the data in the model, or too many categories to show.")
+    chart_tabs(space)

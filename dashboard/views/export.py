@@ -11,6 +11,7 @@ from dashboard.widgets.banner import show_mark
 from dashboard.widgets.figures import FORMATS, chart_downloads, download, named_chart, printed
 from dashboard.widgets.later import later
 from dashboard.widgets.messages import answer, guarded, heading, md, show_warnings
+from dashboard.widgets.report_form import report_form
 from saecore.errors import InputError
 from saecore.outputs import bundle
 from saecore.outputs.charts.catalogue import CHARTS, chart_named
@@ -32,23 +33,21 @@ def figure_size_fault(space: Workspace) -> str | None:
     return None
 
 
-def documents(space: Workspace) -> None:
+def lead(space: Workspace) -> None:
     pipeline = space.fitted()
     _ = pipeline.benchmarks
     answer(f"The final figures come from {prose.published_name(space.analysis.benchmark)}.")
     if pipeline.benchmarks and not space.analysis.benchmark.publish:
-        label = "To make a benchmark's figures the final ones, choose it under And publish"
-        st.page_link("views/benchmarking.py", label=label, icon=":material/arrow_forward:")
+        st.caption("To make a benchmark's figures the final ones, choose it as the benchmark in the sidebar.")
     show_mark(space, "export")
-    size_fault = figure_size_fault(space)
-    if size_fault:
+    if size_fault := figure_size_fault(space):
         st.error(md(size_fault), icon=":material/error:")
-    left, right = st.columns(2, gap="medium")
-    with left, st.container(border=True, height="stretch"):
+
+
+def report(space: Workspace) -> None:
+    pipeline = space.pipeline
+    with st.container(border=True, gap="xsmall"):
         st.markdown("**Report**")
-        controls.text(
-            space, "Title", "title", placeholder=f"Small area estimates of {pipeline.prepared.table.quantity}"
-        )
         with st.container(horizontal=True):
             download("Word", "report.docx", partial(bundle.one_file, pipeline, "report.docx"), type="primary")
             download("HTML", "report.html", partial(bundle.one_file, pipeline, "report.html"))
@@ -56,23 +55,20 @@ def documents(space: Workspace) -> None:
                 "Everything, as a zip",
                 "results.zip",
                 lambda: bundle.zipped(bundle.run_files(pipeline)[0]),
-                disabled=bool(size_fault),
+                disabled=bool(figure_size_fault(space)),
             )
-        st.caption("Findings, methods, checks, figures and estimates. It takes a few seconds to make.")
-    with right, st.container(border=True, height="stretch"):
+        st.caption("Two pages to sign, then the evidence. The long tables are in the Excel workbook.")
+        placeholder = f"Small area estimates of {pipeline.prepared.table.quantity}"
+        controls.text(space, "Title", "title", placeholder=placeholder)
+        with st.expander("Author, date and your conclusion"):
+            report_form(space)
+
+
+def tables(space: Workspace) -> None:
+    pipeline = space.pipeline
+    with st.container(border=True, gap="xsmall"):
         st.markdown("**Tables**")
-        why = "The release table holds only what would be published. Its quality thresholds are on the Estimates page."
-        controls.number(
-            space,
-            "Decimal places in the release table",
-            "release.decimals",
-            whole=True,
-            min_value=-9,
-            max_value=15,
-            placeholder=str(release_decimals(final_figures(pipeline))),
-            help=why,
-        )
-        with st.container(horizontal=True):
+        with st.container(horizontal=True, gap="xsmall"):
             for label, name in (
                 ("Excel", "estimates.xlsx"),
                 ("Release table", "release.csv"),
@@ -80,13 +76,25 @@ def documents(space: Workspace) -> None:
                 ("Diagnostics", "diagnostics.csv"),
             ):
                 download(label, name, partial(bundle.one_file, pipeline, name))
+        with st.expander("Rounding"):
+            controls.number(
+                space,
+                "Decimal places in the release table",
+                "release.decimals",
+                whole=True,
+                min_value=-9,
+                max_value=15,
+                placeholder=str(release_decimals(final_figures(pipeline))),
+                help="The release table holds only what would be published. Its quality thresholds are on the "
+                "Estimates page.",
+            )
 
 
 def saved_work(space: Workspace) -> None:
     work = space.work
     first_file = next(iter(work.files), "")
     stem = file_stem(space.analysis.title or first_file.rsplit(".", 1)[0])
-    with st.container(border=True):
+    with st.container(border=True, gap="xsmall"):
         st.markdown("**Saved work**")
         with st.container(horizontal=True):
             download(
@@ -161,8 +169,6 @@ def exact_size(space: Workspace) -> None:
 def show_preview(space: Workspace, name: str, chart: Chart | Panel) -> None:
     settings = space.analysis.figures
     sheet = sheet_for(settings)
-    with st.container(horizontal=True):
-        chart_downloads(space, chart)
     on_screen = settings.model_copy(update={"dpi": min(sheet.dpi, int(1400 * 2.54 / sheet.width))})
     preview = space.memo.get(
         "preview image",
@@ -171,57 +177,55 @@ def show_preview(space: Workspace, name: str, chart: Chart | Panel) -> None:
         keep=3,
     )
     st.image(
-        preview,
-        md(f"A preview of what is saved, at {sheet.width:g} cm wide and {sheet.dpi} dots per inch."),
-        alt=chart.title,
-        output_format="PNG",
+        preview, alt=chart.title, output_format="PNG"
     )
+    st.caption(md(f"A preview of what is saved, at {sheet.width:g} cm wide and {sheet.dpi} dots per inch."))
+    with st.container(horizontal=True, gap="xsmall"):
+        chart_downloads(space, chart)
     show_warnings(font_warning([chart]))
 
 
+def every_figure(space: Workspace) -> None:
+    controls.several(
+        space,
+        "Formats in a zip",
+        "figures.formats",
+        FORMATS,
+        lambda kinds: {"figures.formats": kinds or None},
+        format_func=str.upper,
+    )
+    make = partial(bundle.figures_zip, space.pipeline)
+    download("All figures, as a zip", "figures.zip", make, disabled=bool(figure_size_fault(space)))
+
+
 def figures(space: Workspace) -> None:
-    charts = {name: chart for name in CHARTS if (chart := named_chart(space, name))}
-    titles = {name: chart.title for name, chart in charts.items()} | {"panel": "Panel of the seven main diagnostics"}
-    left, right = st.columns([2, 3], gap="medium")
-    with left:
+    with guarded(space, "Export:figures"):
+        charts = {name: chart for name in CHARTS if (chart := named_chart(space, name))}
+        titles = {name: chart.title for name, chart in charts.items()}
+        titles["panel"] = "Panel of the seven main diagnostics"
         name = controls.remembered(
             space, st.selectbox, "Figure", "figure", "estimates", options=list(charts), format_func=titles.get
         )
-
+        with st.container(), guarded(space, "Export:preview"):
+            show_preview(space, name, charts[name])
         size_and_colour(space)
         own_labels(space, name)
         exact_size(space)
-        controls.several(
-            space,
-            "Formats in a zip",
-            "figures.formats",
-            FORMATS,
-            lambda kinds: {"figures.formats": kinds or None},
-            format_func=str.upper,
-        )
-        download(
-            "All figures, as a zip",
-            "figures.zip",
-            partial(bundle.figures_zip, space.pipeline),
-            disabled=bool(figure_size_fault(space)),
-        )
-
-    def preview() -> None:
-        with guarded(space, "Export:preview"):
-            show_preview(space, name, charts[name])
-
-    with right:
-        later(space, "preview", preview, "Drawing the preview…")
+        every_figure(space)
 
 
 space = workspace()
 heading("Export", "How do I get this into my report, and repeat it next month?")
+left, right = st.columns(2, gap="medium")
 is_ready = False
-with st.container(), guarded(space, "Export:documents"):
-    documents(space)
-    is_ready = True
-if all(file.file in space.work.files for file in space.analysis.data.files):
-    saved_work(space)
+with left:
+    with st.container(), guarded(space, "Export:documents"):
+        lead(space)
+        report(space)
+        tables(space)
+        is_ready = True
+    if all(file.file in space.work.files for file in space.analysis.data.files):
+        saved_work(space)
 if is_ready:
-    st.header("Figures", anchor=False)
-    figures(space)
+    with right:
+        later(space, "figures", partial(figures, space), "Drawing the preview…")

@@ -1,11 +1,13 @@
 """What was fitted, and how strong is it?"""
 
+from functools import partial
+
 import pandas as pd
 import streamlit as st
 
 from dashboard.state.session import workspace
 from dashboard.state.workspace import Workspace
-from dashboard.widgets.figures import named_chart, show_chart, show_charts
+from dashboard.widgets.figures import named_chart, show_chart
 from dashboard.widgets.messages import (
     answer,
     besides_convergence,
@@ -17,6 +19,7 @@ from dashboard.widgets.messages import (
     show_warnings,
 )
 from dashboard.widgets.model_settings import show_settings
+from dashboard.widgets.tabs import show_tabs
 from saecore.advice import tried
 from saecore.models.capabilities import HasPosterior
 from saecore.models.values import Posterior
@@ -52,13 +55,11 @@ def chain_table(posterior: Posterior) -> None:
 
 
 def results(space: Workspace) -> None:
-    pipeline = space.fitted()
+    pipeline = space.pipeline
     fit = pipeline.fitted.fits[space.domain]
     warnings = model_messages(model_estimates(pipeline))
-    posterior = fit.posterior() if isinstance(fit, HasPosterior) else None
-    answer(prose.strength(fit, space.analysis.model))
-    if posterior:
-        convergence(posterior, bool(fit.converged[0]))
+    if isinstance(fit, HasPosterior):
+        convergence(fit.posterior(), bool(fit.converged[0]))
     show_warnings(besides_convergence([*warnings, *pipeline.prepared.choice.messages]))
     offers = [] if space.work.awaits_advice else tried.for_model(pipeline)
     if offers and not warnings:
@@ -71,20 +72,41 @@ def results(space: Workspace) -> None:
     for caveat in fit.statistics().r_squared_caveats:
         st.caption(md(caveat))
     show_table(readable.coefficients(fit, space.analysis.uncertainty.level))
-    if posterior:
+
+
+def the_fit(space: Workspace) -> None:
+    left, right = st.columns(2, gap="medium")
+    with right, guarded(space, "Model:chart"):
+        if chart := named_chart(space, "posterior") or named_chart(space, "fit"):
+            show_chart(space, chart)
+    with left:
+        with st.container(), guarded(space, "Model:results"):
+            results(space)
+        show_settings(space)
+
+
+def the_posterior(space: Workspace, posterior: Posterior) -> None:
+    left, right = st.columns(2, gap="medium")
+    with left:
+        if chart := named_chart(space, "coefficients"):
+            show_chart(space, chart)
+    with right:
+        convergence(posterior, bool(space.pipeline.fitted.fits[space.domain].converged[0]))
         chain_table(posterior)
-    elif chart := named_chart(space, "fit"):
-        show_chart(space, chart)
+    if traces := named_chart(space, "traces"):
+        show_chart(space, traces, selectable=False)
 
 
 space = workspace()
 heading("Model", "What was fitted, and how strong is it?")
-left, right = st.columns([2, 3], gap="medium")
-with left:
-    show_settings(space)
-with right, guarded(space, "Model:results"):
-    results(space)
-if (fitted := space.pipeline.fitted_if_ready) and fitted.fits[space.domain].supports(HasPosterior):
-    show_charts(space, "posterior", "coefficients")
-    if traces := named_chart(space, "traces"):
-        show_chart(space, traces, selectable=False)
+with st.container(), guarded(space, "Model:answer"):
+    answer(prose.strength(space.fitted().fitted.fits[space.domain], space.analysis.model))
+if fitted := space.pipeline.fitted_if_ready:
+    fit = fitted.fits[space.domain]
+    tabs = {"Fit and settings": partial(the_fit, space)}
+    if isinstance(fit, HasPosterior):
+        tabs["Posterior"] = partial(the_posterior, space, fit.posterior())
+    show_tabs(space, "model", tabs)
+else:
+    with st.columns(2, gap="medium")[0]:
+        show_settings(space)

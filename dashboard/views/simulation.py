@@ -14,7 +14,10 @@ from dashboard.state.session import workspace
 from dashboard.state.workspace import Workspace
 from dashboard.widgets import controls
 from dashboard.widgets.figures import download, show_extra
-from dashboard.widgets.messages import answer, bullets, heading, md
+from dashboard.widgets.later import later
+from dashboard.widgets.messages import answer, bullets, guarded, heading, md
+from dashboard.widgets.rehearsal import show_rehearsal
+from dashboard.widgets.tabs import show_tabs
 from saecore.advice.comparison import studied
 from saecore.advice.opening import pruned
 from saecore.errors import InputError
@@ -191,8 +194,7 @@ def results(space: Workspace, run: Run, lead: DeltaGenerator, is_own: bool) -> N
     show_extra(space, space.memo.get("study charts", (run, run.blocks), lambda: simulation_charts(outcome), keep=2))
 
 
-def page(space: Workspace) -> None:
-    heading("Simulation", "How would these estimators behave over many samples?")
+def study(space: Workspace) -> None:
     lead = st.container()
     titles = {_OWN: "Your own analysis"} | {name: preset.title for name, preset in PRESETS.items()}
     source = controls.remembered(
@@ -222,4 +224,12 @@ def page(space: Workspace) -> None:
             answer("Draw many surveys whose truth is known, and see which estimator comes closest.")
 
 
-page(workspace())
+def rehearsal(space: Workspace) -> None:
+    with guarded(space, "Simulation:rehearsal"):
+        space.fitted()
+        later(space, "rehearsal", partial(show_rehearsal, space), "Rehearsing this analysis on surveys like yours…")
+
+
+space = workspace()
+heading("Simulation", "How would these estimators behave over many samples?")
+show_tabs(space, "simulation", {"The rehearsal": partial(rehearsal, space), "A longer study": partial(study, space)})

@@ -4,7 +4,6 @@ import pandas as pd
 import streamlit as st
 
 from dashboard.state.workspace import Workspace
-from dashboard.widgets.figures import named_chart
 from dashboard.widgets.messages import guarded, md, offer, show_table
 from saecore.advice import tried
 from saecore.advice.comparison import compare
@@ -16,11 +15,6 @@ from saecore.text import counted, listed, p_value
 _WARNING = ":orange-badge[:material/warning: Warning]"
 _NOTE = ":gray-badge[:material/info: Note]"
 _BADGES = {"ok": '<span class="badge ok">✓ OK</span>', "not_applicable": '<span class="badge">Not tested</span>'}
-
-
-def _link(space: Workspace, check: Check, form: str) -> str:
-    shown = check.status != "not_applicable" and named_chart(space, check.chart)
-    return form.format(title=check.title, chart=check.chart) if shown else check.title
 
 
 def _warning_text(check: Check) -> str:
@@ -38,21 +32,25 @@ def _warning_text(check: Check) -> str:
 def show_warning(space: Workspace, weighed: Weighed) -> None:
     """One that matters stands in a box with its remedies. One that is harmless, or may be chance, is a note."""
     check = weighed.check
-    link = _link(space, check, "[{title}](#{chart})")
-    text = f"**{link}**{md(f'{_warning_text(check)} {weighed.effect}')}"
+    text = f"**{check.title}**{md(f'{_warning_text(check)} {weighed.effect}')}"
     with st.container(border=weighed.matters, gap="xsmall"):
         st.markdown(f"{_WARNING} {text}" if weighed.matters else f"{_NOTE} {text}")
-        if check.areas:
-            with st.container(horizontal=True):
-                for name in check.areas[:3]:
-                    area = int((space.pipeline.sources.names == name).argmax())
-                    st.button(
-                        md(f"Look at {name}"),
-                        key=f"look:{check.name}:{name}",
-                        type="secondary" if weighed.matters else "tertiary",
-                        on_click=space.select,
-                        args=(area,),
-                    )
+        with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
+            st.page_link(
+                "views/diagnostics.py",
+                label="See its chart",
+                icon=":material/scatter_plot:",
+                query_params={"chart": check.chart},
+            )
+            for name in check.areas[:3]:
+                area = int((space.pipeline.sources.names == name).argmax())
+                st.button(
+                    md(f"Look at {name}"),
+                    key=f"look:{check.name}:{name}",
+                    type="secondary" if weighed.matters else "tertiary",
+                    on_click=space.select,
+                    args=(area,),
+                )
         if weighed.matters:
             found = [remedy for remedy in tried.for_check(space.pipeline, space.domain, check) if not remedy.areas]
             offer(space, found, f"remedy:{check.name}", as_trial=True)
@@ -79,7 +77,7 @@ def show_checks(space: Workspace, checks: list[Check], warnings: list[Weighed]) 
         show_warning(space, weighed)
     rows = [
         {
-            "Check": _link(space, check, '<a href="#{chart}">{title}</a>'),
+            "Check": check.title,
             "Result": _BADGES[check.status],
             "p-value": p_value(check.p_value),
             "Finding": check.finding,
@@ -92,8 +90,8 @@ def show_checks(space: Workspace, checks: list[Check], warnings: list[Weighed]) 
     if len(rows) > passed:
         title += f", and {len(rows) - passed} not tested"
     if rows:
-        with st.expander(title, expanded=not warnings):
-            show_table(pd.DataFrame(rows), markup=("Check", "Result"))
+        with st.expander(title):
+            show_table(pd.DataFrame(rows), markup=("Result",))
 
 
 def show_trial(space: Workspace) -> None:

@@ -1,0 +1,80 @@
+"""The analysis as given beside the recommended one."""
+
+from collections.abc import Mapping, Sequence
+
+import pandas as pd
+import streamlit as st
+
+from dashboard.state.workspace import Workspace
+from dashboard.widgets import recommended
+from dashboard.widgets.figures import named_chart, show_chart
+from dashboard.widgets.messages import answer, show_table
+from saecore.advice.changes import Change
+from saecore.advice.comparison import compare, model_label
+from saecore.advice.recommendation import recommend
+from saecore.outputs.charts import comparisons
+from saecore.outputs.charts.catalogue import retitled
+from saecore.outputs.charts.description import Chart, Panel
+from saecore.outputs.charts.parts import Subject
+from saecore.settings import Analysis
+from saecore.text import counted
+
+_GIVEN = "As given"
+_ADVISED = "Recommended"
+
+
+def _pair(space: Workspace) -> tuple[str, dict[str, Analysis], Sequence[Change]]:
+    """The answer, the analyses to set side by side, and what parts them."""
+    work = space.work
+    changes: Sequence[Change]
+    if work.advised and work.is_advised:
+        analyses = {_GIVEN: work.given, _ADVISED: space.analysis}
+        changes = work.advised.changes
+        in_use = "You are using it."
+    elif len(space.pipeline.prepared.status) > recommended.MOST_UNASKED:
+        sentence = "With this many areas the recommendation waits to be asked for, by its button above."
+        return sentence, {_GIVEN: space.analysis}, ()
+    else:
+        found = recommend(space.pipeline)
+        analyses = {_GIVEN: space.analysis, _ADVISED: found.analysis}
+        changes = found.changes
+        in_use = "You are not using it."
+    if not changes:
+        return "The analysis as given is the recommended one.", {"As given, and recommended": space.analysis}, ()
+    return f"The recommended analysis makes {counted(len(changes), 'change')}. {in_use}", analyses, changes
+
+
+def _side_by_side(space: Workspace, analyses: Mapping[str, Analysis]) -> None:
+    columns = {
+        name: {"Model": model_label(analysis)} | recommended.standing_row(space, name, analysis)
+        for name, analysis in analyses.items()
+    }
+    table = pd.DataFrame(columns).drop("Analysis").fillna("–")
+    show_table(table.rename_axis("Measure").reset_index(), figures=list(analyses))
+
+
+def _chart(space: Workspace, analyses: Mapping[str, Analysis]) -> Chart | Panel | None:
+    """One's estimates against the other's. With no other, the direct estimates' precision against the model's."""
+    if len(analyses) > 1:
+        comparison = compare({name: space.pipeline.for_analysis(each) for name, each in analyses.items()})
+        if len(comparison.cards) > 1:
+            chart = comparisons.two_candidates(Subject(space.pipeline), comparison, _GIVEN, _ADVISED)
+            return retitled(chart, space.analysis.figures)
+    return named_chart(space, "precision")
+
+
+def show_given_and_recommended(space: Workspace) -> None:
+    sentence, analyses, changes = _pair(space)
+    answer(sentence)
+    left, right = st.columns(2, gap="medium")
+    with left:
+        _side_by_side(space, analyses)
+        if changes:
+            recommended.show_changes(changes)
+        st.caption(
+            "Bias, coverage and error come from each one's rehearsal. An area is publishable if its stated error is "
+            "small enough, and an unsound analysis understates it."
+        )
+    with right:
+        if chart := _chart(space, analyses):
+            show_chart(space, chart)
