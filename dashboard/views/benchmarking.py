@@ -1,16 +1,66 @@
 """How does each method move the estimates, and at what cost?"""
 
+from functools import partial
+
 import streamlit as st
 
 from dashboard.state.session import workspace
+from dashboard.state.workspace import Workspace
 from dashboard.widgets.benchmark_settings import show_constraint, show_methods
-from dashboard.widgets.figures import show_charts
+from dashboard.widgets.figures import named_chart, show_chart
 from dashboard.widgets.messages import answer, guarded, heading, md, show_table, show_warnings
+from dashboard.widgets.tabs import show_tabs
 from saecore.errors import InputError
 from saecore.messages import sentences
+from saecore.outputs.charts.benchmarks import gaps
 from saecore.outputs.notices import benchmark_notes, benchmark_warnings
 from saecore.outputs.reports import prose, readable
-from saecore.pipeline.figures import benchmarks_of
+from saecore.pipeline.figures import Benchmarks, benchmarks_of
+
+_MOST_GROUPS_LISTED = 100
+
+
+def charts(space: Workspace, *names: str) -> None:
+    for name in names:
+        if chart := named_chart(space, name):
+            show_chart(space, chart)
+
+
+def the_gap(space: Workspace, benchmarks: Benchmarks) -> None:
+    show_chart(space, named_chart(space, "benchmark_aggregates") or gaps(benchmarks), selectable=False)
+    show_table(readable.aggregates(benchmarks)[:_MOST_GROUPS_LISTED])
+
+
+def the_cost(space: Workspace, benchmarks: Benchmarks) -> None:
+    charts(space, "benchmark_cost")
+    st.markdown("**Benchmarked MSE over unbenchmarked MSE, and the size of the changes**")
+    show_table(readable.costs(benchmarks))
+    for note in sentences(benchmark_notes(benchmarks)):
+        st.caption(md(note))
+    charts(space, "greg_weights")
+
+
+def cautions(space: Workspace, benchmarks: Benchmarks) -> None:
+    if not benchmarks.methods:
+        st.info("Switch on a method to make the estimates add up.", icon=":material/info:")
+        return
+    show_warnings(sentences(benchmark_warnings(benchmarks)))
+    left_out = benchmarks.targets.left_out
+    if left_out and left_out.fix:
+        st.button("Use the whole survey's figure as the target", on_click=space.change, args=(left_out.fix,))
+
+
+def chart_tabs(space: Workspace, benchmarks: Benchmarks) -> None:
+    if not benchmarks.methods:
+        the_gap(space, benchmarks)
+        return
+    tabs = {
+        "Changes": partial(charts, space, "benchmark_changes", "map_change"),
+        "Cost": partial(the_cost, space, benchmarks),
+        "Before and after": partial(the_gap, space, benchmarks),
+    }
+    show_tabs(space, "benchmarking", tabs)
+
 
 space = workspace()
 heading("Benchmarking", "How does each method move the estimates, and at what cost?")
@@ -19,23 +69,12 @@ try:
     answer(prose.benchmark_gap(benchmarks_of(pipeline)))
 except InputError:
     answer("The benchmark needs a change before it can be made.")
-show_methods(space)
-show_constraint(space)
-with guarded(space, "Benchmarking:results"):
+left, right = st.columns(2, gap="medium")
+with left, st.container(key="half_width"):
+    show_methods(space)
+    show_constraint(space)
+with right, guarded(space, "Benchmarking:results"):
     benchmarks = benchmarks_of(pipeline)
-    if not benchmarks.methods:
-        st.info("Switch on a method above to make the estimates add up.", icon=":material/info:")
-        show_table(readable.aggregates(benchmarks))
-    else:
-        show_warnings(sentences(benchmark_warnings(benchmarks)))
-        left_out = benchmarks.targets.left_out
-        if left_out and left_out.fix:
-            st.button("Use the whole survey's figure as the target", on_click=space.change, args=(left_out.fix,))
-        show_charts(space, "benchmark_changes", "benchmark_cost")
-        st.markdown("**Benchmarked MSE over unbenchmarked MSE, and the size of the changes**")
-        show_table(readable.costs(benchmarks))
-        for note in sentences(benchmark_notes(benchmarks)):
-            st.caption(md(note))
-        show_charts(space, "benchmark_aggregates", "greg_weights", "map_change")
-        st.markdown("**Aggregates before and after**")
-        show_table(readable.aggregates(benchmarks)[:100])
+    with left:
+        cautions(space, benchmarks)
+    chart_tabs(space, benchmarks)

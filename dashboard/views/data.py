@@ -5,12 +5,12 @@ import streamlit as st
 
 from dashboard.state.session import workspace
 from dashboard.state.workspace import Workspace
-from dashboard.widgets import controls
 from dashboard.widgets.figures import named_chart, show_chart
 from dashboard.widgets.file_cards import show_file
 from dashboard.widgets.messages import answer, guarded, heading, md, offer, show_table, show_warnings
 from dashboard.widgets.questions import show_assumed
 from dashboard.widgets.role_pickers import show_roles
+from dashboard.widgets.upload import show_demos, show_uploader
 from dashboard.widgets.wording import in_page_words
 from saecore import demos
 from saecore.advice import remedies
@@ -23,22 +23,9 @@ from saecore.text import counted, listed
 
 
 def uploads(space: Workspace) -> None:
-    key = f"upload:{space.upload_round}"
+    show_uploader(space, "Upload your data: CSV, Excel, SAS, Stata, SPSS, R, Parquet or JSON")
+    show_demos(space, "Or explore a demo")
     demo = space.work.demo
-    st.file_uploader(
-        "Upload your data: CSV, Excel, SAS, Stata, SPSS, R, Parquet or JSON",
-        accept_multiple_files=True,
-        key=key,
-        on_change=lambda: space.receive({file.name: file.getvalue() for file in st.session_state[key]}),
-        help="Choose one file or several: direct estimates, covariates, sample records, a saved reply of the Census "
-        "API, boundaries (GeoJSON, TopoJSON, GeoPackage or a zipped shapefile), or a saved project or "
-        "analysis file. Add more at any time. A newer version of a file keeps your settings.",
-    )
-    titles = {name: demos.describe(name).title for name in demos.NAMES}
-    options = {"options": list(titles), "format_func": titles.get, "index": None, "placeholder": "Choose a demo"}
-    controls.bound(
-        st.selectbox, "Or explore a demo", "demo", demo, lambda name: space.open_demo(name) if name else None, **options
-    )
     st.caption(
         md(demos.describe(demo).source) if demo else "Uploads stay in the server's memory, and are never saved to disk."
     )

@@ -176,9 +176,7 @@ def show_preview(space: Workspace, name: str, chart: Chart | Panel) -> None:
         partial(printed, for_export(chart, space.pipeline), on_screen, "png"),
         keep=3,
     )
-    st.image(
-        preview, alt=chart.title, output_format="PNG"
-    )
+    st.image(preview, alt=chart.title, output_format="PNG")
     st.caption(md(f"A preview of what is saved, at {sheet.width:g} cm wide and {sheet.dpi} dots per inch."))
     with st.container(horizontal=True, gap="xsmall"):
         chart_downloads(space, chart)

@@ -7,6 +7,7 @@ import streamlit as st
 
 from dashboard.state.session import workspace
 from dashboard.state.workspace import Workspace
+from dashboard.widgets.before_modelling import show_before_modelling
 from dashboard.widgets.figures import named_chart, show_chart
 from dashboard.widgets.messages import (
     answer,
@@ -75,17 +76,28 @@ def results(space: Workspace) -> None:
 
 
 def the_fit(space: Workspace) -> None:
+    """The settings stay on show when the fit fails, since they are the way out."""
+    lead = st.container()
     left, right = st.columns(2, gap="medium")
-    with right, guarded(space, "Model:chart"):
-        if chart := named_chart(space, "posterior") or named_chart(space, "fit"):
-            show_chart(space, chart)
+    if fitted := space.pipeline.fitted_if_ready:
+        with lead, guarded(space, "Model:results"):
+            answer(prose.strength(fitted.fits[space.domain], space.analysis.model))
+            with right:
+                if chart := named_chart(space, "posterior") or named_chart(space, "fit"):
+                    show_chart(space, chart)
+            with left:
+                results(space)
     with left:
-        with st.container(), guarded(space, "Model:results"):
-            results(space)
         show_settings(space)
 
 
+def the_covariates(space: Workspace) -> None:
+    with guarded(space, "Model:covariates"):
+        show_before_modelling(space)
+
+
 def the_posterior(space: Workspace, posterior: Posterior) -> None:
+    answer("A term matters if its posterior interval is clear of zero.")
     left, right = st.columns(2, gap="medium")
     with left:
         if chart := named_chart(space, "coefficients"):
@@ -99,14 +111,11 @@ def the_posterior(space: Workspace, posterior: Posterior) -> None:
 
 space = workspace()
 heading("Model", "What was fitted, and how strong is it?")
-with st.container(), guarded(space, "Model:answer"):
-    answer(prose.strength(space.fitted().fitted.fits[space.domain], space.analysis.model))
+with st.container(), guarded(space, "Model:fit"):
+    space.fitted()
+tabs = {"Fit and settings": partial(the_fit, space), "Covariates": partial(the_covariates, space)}
 if fitted := space.pipeline.fitted_if_ready:
     fit = fitted.fits[space.domain]
-    tabs = {"Fit and settings": partial(the_fit, space)}
     if isinstance(fit, HasPosterior):
         tabs["Posterior"] = partial(the_posterior, space, fit.posterior())
-    show_tabs(space, "model", tabs)
-else:
-    with st.columns(2, gap="medium")[0]:
-        show_settings(space)
+show_tabs(space, "model", tabs)

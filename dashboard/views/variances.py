@@ -1,46 +1,33 @@
 """Can the sampling variances be trusted?"""
 
 from functools import partial
-from typing import Any
 
 import streamlit as st
 
 from dashboard.state.session import workspace
 from dashboard.state.workspace import Workspace
 from dashboard.widgets import controls
-from dashboard.widgets.figures import named_chart, show_chart, show_charts
+from dashboard.widgets.figures import named_chart, show_chart
 from dashboard.widgets.later import later
 from dashboard.widgets.messages import answer, guarded, heading, md, offer
 from dashboard.widgets.recommended import rehearsed_figures
+from dashboard.widgets.tabs import show_tabs
 from dashboard.widgets.verdicts import show_trial, show_warning, weighed_checks
 from saecore.advice import tried
 from saecore.inputs.options import choose, specification_of
 from saecore.inputs.variances import ON_THE_MEAN
-from saecore.settings import Smoothing, setting
+from saecore.settings import Smoothing
 
-_KINDS = {
-    "none": ("No smoothing", "As they are."),
-    "power": ("Power", "By prediction and n."),
-    "rescaled": ("Rescaled", "Moved to the prediction."),
-    "components": ("Components", "From the clusters."),
-    "log_linear": ("Log-linear", "A regression of logs."),
-    "pooled": ("Pooled", "One, over n."),
-    "binomial": ("Binomial", "As p(1 − p)/n."),
+_CHARTS = {
+    "Dependence": "variance_dependence",
+    "Direct variances": "direct_variances",
+    "Smoothed": "variances",
+    "Smoothing residuals": "smoothing_residuals",
 }
-
-
-def allowed_kinds(space: Workspace) -> list[str]:
-    """Those that the data allow, and the one in use even if they do not, so that the fault about it makes sense."""
-    data = space.analysis.data
-    has_sizes = bool(data.sample_size or data.units)
-    needs_met = {
-        "power": has_sizes,
-        "pooled": has_sizes,
-        "binomial": has_sizes,
-        "components": bool(data.units and data.cluster and not data.denominator),
-    }
-    in_use = setting(space.analysis, "smoothing.kind")
-    return [kind for kind in _KINDS if needs_met.get(kind, True) or kind == in_use]
+_UNSMOOTHED = {
+    "none": "works from the sample itself",
+    "direct": "takes the direct variances as estimates, with their own error",
+}
 
 
 def power_and_blend(space: Workspace, rule: Smoothing) -> None:
@@ -62,21 +49,13 @@ def power_and_blend(space: Workspace, rule: Smoothing) -> None:
 
 
 def settings(space: Workspace) -> None:
+    """The details of the smoothing that the sidebar chooses."""
     rule = space.analysis.smoothing
-    columns = space.columns()
-
-    def of_kind(kind: str) -> dict[str, Any]:
-        shared = rule.model_dump(include={"keep_direct_above", "zero_variance"}) if rule else {}
-        return {"smoothing": None if kind == "none" else shared | {"kind": kind}}
-
-    titles = {kind: _KINDS[kind][0] for kind in allowed_kinds(space)}
-    captions = [_KINDS[kind][1] for kind in titles]
-    controls.choice(
-        space, "Smoothing", "smoothing.kind", titles, "none", of_kind, st.radio, captions=captions, horizontal=True
-    )
     if rule is None:
         return
-    left, middle, right = st.columns([2, 1, 1])
+    columns = space.columns()
+    left = st.container()
+    middle, right = st.columns(2)
     with left:
         if rule.kind == "log_linear":
             among = [f"log({title})" for title in columns.numeric] + columns.numeric
@@ -138,7 +117,9 @@ def dependence(space: Workspace) -> None:
 def smoothing_check(space: Workspace) -> None:
     pipeline = space.pipeline
     if not pipeline.prepared.choice.smoothing:
-        st.caption("The direct variances are used as they are. In small samples they are noisy.")
+        st.caption(
+            "The direct variances are used as they are. In small samples they are noisy: the sidebar can smooth them."
+        )
         return
     check = next(check for check in pipeline.checks(space.domain) if check.name == "smoothing")
     weighed = [each for each in weighed_checks(space) if each.check.name == "smoothing"]
@@ -153,36 +134,46 @@ def findings(space: Workspace) -> None:
     smoothing_check(space)
 
 
-def lead(space: Workspace) -> None:
-    space.fitted()
-    show_trial(space)
-    left, right = st.columns(2, gap="medium")
-    with left:
-        later(space, "variances", partial(findings, space), "Rehearsing what these variances do to the fit…")
-    with right:
-        if chart := named_chart(space, "variance_dependence"):
-            show_chart(space, chart)
+def one_chart(space: Workspace, name: str) -> None:
+    if chart := named_chart(space, name):
+        show_chart(space, chart)
+    if name == "variances":
+        controls.toggle(space, "Log axes", "figures.log_variances")
+
+
+def chart_tabs(space: Workspace) -> None:
+    names = {title: name for title, name in _CHARTS.items() if named_chart(space, name)}
+    if names:
+        show_tabs(space, "variances", {title: partial(one_chart, space, name) for title, name in names.items()})
+    else:
+        one_chart(space, "precision")
+
+
+def nothing_to_smooth(space: Workspace, title: str, reason: str) -> None:
+    answer(f"There is nothing to smooth: this {title} model {reason}.")
+    if space.analysis.smoothing:
+        st.button("Remove the unused smoothing settings", on_click=space.change, args=({"smoothing": None},))
 
 
 space = workspace()
 heading("Variances", "Can the sampling variances be trusted?")
 choice = choose(specification_of(space.analysis))
-if choice.needs.variance in ("none", "direct"):
-    reason = "works from the sample itself"
-    if choice.needs.variance == "direct":
-        reason = "takes the direct variances as estimates, with their own error"
-    answer(f"There is nothing to smooth: this {choice.kind.title} model {reason}.")
-    if space.analysis.smoothing:
-        st.button("Remove the unused smoothing settings", on_click=space.change, args=({"smoothing": None},))
-    if choice.needs.variance == "direct":
-        lead(space)
-    space.fitted()
-    show_charts(space, "direct_variances")
-else:
+unsmoothed_because = _UNSMOOTHED.get(choice.needs.variance)
+trial = st.container()
+left, right = st.columns([5, 6], gap="medium")
+with left:
+    if unsmoothed_because:
+        nothing_to_smooth(space, choice.kind.title, unsmoothed_because)
     with st.container(), guarded(space, "Variances:verdict"):
-        lead(space)
-    settings(space)
-    if space.pipeline.fitted_if_ready:
-        if space.analysis.smoothing:
-            controls.toggle(space, "Log axes", "figures.log_variances")
-        show_charts(space, "variances", "smoothing_residuals", "direct_variances")
+        space.fitted()
+        with trial:
+            show_trial(space)
+        if choice.needs.variance == "none":
+            st.markdown("The chart sets the direct estimates' precision beside the model's.")
+        else:
+            later(space, "variances", partial(findings, space), "Rehearsing what these variances do to the fit…")
+    if not unsmoothed_because:
+        settings(space)
+if space.pipeline.fitted_if_ready:
+    with right:
+        chart_tabs(space)

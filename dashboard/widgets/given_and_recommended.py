@@ -1,6 +1,7 @@
 """The analysis as given beside the recommended one."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import pandas as pd
 import streamlit as st
@@ -59,6 +60,7 @@ def _chart(space: Workspace, analyses: Mapping[str, Analysis]) -> Chart | Panel 
         comparison = compare({name: space.pipeline.for_analysis(each) for name, each in analyses.items()})
         if len(comparison.cards) > 1:
             chart = comparisons.two_candidates(Subject(space.pipeline), comparison, _GIVEN, _ADVISED)
+            chart = replace(chart, title="Each area's estimate, as given and as recommended")
             return retitled(chart, space.analysis.figures)
     return named_chart(space, "precision")
 

@@ -27,8 +27,8 @@ def show_rehearsal(space: Workspace) -> None:
         f"{found.level * 100:g}% intervals covered {figures['Coverage']}."
     )
     show_charts(space, "rehearsal_error", "rehearsal_coverage")
-    titles = {None: "Model"} | {method: f"{METHODS[method].title} benchmark" for method in rule.methods}
     if rule.methods:
+        titles = {None: "Model"} | {method: f"{METHODS[method].title} benchmark" for method in rule.methods}
         rows = [{"Estimator": title, **rehearsed_figures(pipeline.performance(key))} for key, title in titles.items()]
         table = pd.DataFrame(rows)
         show_table(table, figures=list(table.columns[1:]))

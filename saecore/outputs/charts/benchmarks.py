@@ -7,7 +7,7 @@ from saecore.models.capabilities import HasUnits, find
 from saecore.numerics.arrays import Floats, divide
 from saecore.outputs import benchmark_tables
 from saecore.outputs.charts.description import Axis, Bars, Chart, Layer, Points, Rule
-from saecore.outputs.charts.parts import Subject, UnavailableError, available, categories, resistant_limits
+from saecore.outputs.charts.parts import Subject, UnavailableError, available, categories, intervals, resistant_limits
 from saecore.pipeline.figures import (
     Benchmarks,
     benchmarks_of,
@@ -28,7 +28,11 @@ def relative_change(benchmarks: Benchmarks, method: str) -> Floats:
 
 
 def aggregates(subject: Subject) -> Chart:
-    benchmarks = benchmarks_shown(subject)
+    return gaps(benchmarks_shown(subject))
+
+
+def gaps(benchmarks: Benchmarks) -> Chart:
+    """With no method chosen, it shows the gaps that one would close."""
     table = benchmark_tables.aggregates_frame(benchmarks)
     names = list(table["Group"])
     target = table["Target"].to_numpy()
@@ -38,15 +42,18 @@ def aggregates(subject: Subject) -> Chart:
     for method in benchmarks.methods:
         series.append((METHODS[method].title, METHODS[method].title, method))
     layers: list[Layer] = [Rule("x", 0, "Target")]
-    for offset, (column, label, style) in zip(np.linspace(0.3, -0.3, len(series)), series, strict=True):
+    offsets = np.linspace(0.3, -0.3, len(series)) if benchmarks.methods else np.zeros(1)
+    for offset, (column, label, style) in zip(offsets, series, strict=True):
         gap = table[column].to_numpy() - target
         if relative:
             gap = (gap / np.abs(target)).round(12)
+        if column == "Model":
+            layers.append(intervals(positions + offset, np.zeros(len(gap)), gap, "", style, across=True))
         layers.append(Points(gap, positions + offset, label, style, names))
     x_label = "Aggregate less target, relative to the target" if relative else "Aggregate less target"
     return Chart(
         "benchmark_aggregates",
-        "Each aggregate against its target, before and after",
+        "Each aggregate against its target" + (", before and after" if benchmarks.methods else ""),
         Axis(x_label, percent=relative),
         y,
         layers,

@@ -14,6 +14,7 @@ from saecore.outputs.charts import (
     influence,
     maps,
     posterior,
+    rehearsed,
     residuals,
     smoothing,
 )
@@ -73,6 +74,8 @@ _OF_ALL_AREAS: dict[str, Builder] = {
     "benchmark_changes": benchmarks.changes,
     "benchmark_cost": benchmarks.cost,
     "greg_weights": benchmarks.greg_weights,
+    "rehearsal_error": rehearsed.error,
+    "rehearsal_coverage": rehearsed.coverage,
     "map_direct": maps.direct,
     "map_estimate": maps.estimate,
     "map_rrmse": maps.rrmse,
