@@ -107,6 +107,8 @@ def test_the_verdict_gives_way_at_once_to_new_settings_and_moves_nothing(uploade
 def test_a_unit_is_selected_on_a_chart_and_left_out(user, tmp_path):
     user.choose("Or explore a demo", "Corn")
     user.go("Diagnostics")
+    user.page.get_by_role("tab", name="Influence").click()
+    user.wait()
     expect(user.page.locator(".st-key-chart-unit_cooks")).to_contain_text("Hardin, row 33")
     click_point(user, "unit_cooks", 32)
     expect(user.field("Selected area")).to_have_value("Hardin")
@@ -146,6 +148,7 @@ def test_names_stay_text(uploader, tmp_path):
     user.click("Use it as given")
     assert all(name in user.text for name in names)
     user.go("Diagnostics")
+    user.page.get_by_role("tab", name="Influence").click()
     expect(user.page.locator(".st-key-chart-cooks")).to_contain_text("<i>$y$</i>")
 
 

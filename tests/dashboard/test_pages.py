@@ -40,8 +40,15 @@ class Session:
         assert not self.app.exception
         return self.app
 
-    def go(self, page):
-        return self.do(self.app.switch_page(f"views/{page.lower()}.py"))
+    def go(self, page, **link):
+        """`link` is what follows the address, such as the tab to open."""
+        self.app.switch_page(f"views/{page.lower()}.py")
+        self.app.query_params = link
+        return self.do(self.app)
+
+    def charts(self):
+        """The names of the charts on show, in order."""
+        return [chart.proto.id.rpartition("chart:")[2] for chart in self.app.get("plotly_chart")]
 
     def upload(self, name, table):
         self.space.receive({name: table.to_csv(index=False).encode()})
@@ -79,6 +86,27 @@ def test_every_page_answers_for_every_demo(demo):
         app = session.go(page)
         assert (app.title[0].value, bool(app.subheader), bool(app.error)) == (page, True, False)
         assert "Coverage" in session.verdict()
+        assert session.charts() or app.get("imgs") or app.get("image"), page
+
+
+def test_diagnostics_draws_only_the_open_tab_and_a_link_opens_any_chart():
+    session = Session("milk")
+    session.go("Diagnostics")
+    assert session.charts() == ["residuals", "fit"]
+    session.go("Diagnostics", chart="agreement")
+    assert session.charts()[:2] == ["agreement", "bias"]
+    session.go("Diagnostics", chart="precision")
+    assert session.charts() == ["precision"]
+    session.go("Diagnostics", tab="Influence")
+    session.go("Variances")
+    session.go("Diagnostics", chart="no such chart")
+    assert session.charts() == ["cooks"], "the open tab is remembered"
+
+
+def test_benchmarking_shows_the_gap_before_a_method_is_chosen():
+    session = Session("milk", changes={"benchmark.methods": [], "benchmark.publish": None})
+    session.go("Benchmarking")
+    assert session.charts() == ["benchmark_aggregates"]
 
 
 def test_a_fault_is_one_message_and_loses_nothing():
@@ -140,7 +168,8 @@ def test_a_remedy_shows_before_and_after_and_can_be_undone():
     session.go("Diagnostics")
     session.press("Add square(claim_rate)")
     assert ["Linearity" in row["Warnings"] for row in session.tables()[0]] == [True, False]
-    assert "square(claim_rate) (current) is best" in session.go("Compare").subheader[0].value.replace("\\", "")
+    session.go("Compare", tab="Your candidates")
+    assert "square(claim_rate) (current) is best" in session.said("subheader")
     session.go("Diagnostics")
     session.press("Undo it")
     assert session.space.work == before
@@ -189,10 +218,10 @@ def test_split_models_are_shown_one_at_a_time():
 
 def test_the_search_and_the_simulation_run_from_their_pages():
     session = Session("milk")
-    session.go("Compare")
+    session.go("Compare", tab="Search for covariates")
     session.press("Search")
     assert "The search chose factor(major_area)." in session.said("markdown")
-    session.go("Simulation")
+    session.go("Simulation", tab="A longer study")
     assert "the lowest error is Model" in session.press("Run the study").subheader[0].value
     session.space.change({"model.method": "ml"})
     assert not session.go("Simulation").dataframe, "a study of another model must not stay on show"

@@ -59,6 +59,17 @@ def test_the_button_shows_before_and_after_and_can_be_undone(unsound):
     assert "Do not publish yet" in unsound.verdict()
 
 
+def test_compare_opens_on_the_given_and_the_recommended_whichever_is_in_use(unsound):
+    for in_use in ("You are not using it", "You are using it"):
+        unsound.go("Compare")
+        assert in_use in unsound.said("subheader")
+        assert {"Measure": "Verdict", "As given": "Unsound", "Recommended": "Sound"} in unsound.tables()[0]
+        assert unsound.charts() == ["candidates"]
+        if "not" in in_use:
+            unsound.press("Use the recommended analysis")
+            unsound.go("Data")
+
+
 def test_a_saved_recommendation_is_recognised_and_left_alone(unsound):
     unsound.press("Use the recommended analysis")
     advised = unsound.space.analysis
@@ -160,8 +171,8 @@ def test_intervals_and_the_effect_power_are_set_on_the_model_page():
 
 def test_a_harmless_warning_is_a_note_with_its_effect(unsound):
     lines = [each.value.replace("\\", "") for each in unsound.go("Diagnostics").markdown]
-    assert any("Warning] **[Variance dependence]" in line for line in lines)
-    notes = [line for line in lines if "Note] **[" in line]
+    assert any("Warning] **Variance dependence" in line for line in lines)
+    notes = [line for line in lines if "Note] **" in line]
     assert notes and all(re.search("can well be chance|would move a typical|In rehearsal", note) for note in notes)
 
 
@@ -200,7 +211,7 @@ def test_the_study_of_an_upload_agrees_with_the_verdict():
     session.upload("rare.csv", rare_shares())
     session.press("Use it as given")
     session.space.change({"model.covariates": ["deprivation"], "simulation.replicates": 40})
-    assert session.go("Simulation").checkbox("scenario:like_this_survey").value
+    assert session.go("Simulation", tab="A longer study").checkbox("scenario:like_this_survey").value
     session.press("Run the study")
     pattern = r"cover (\d+)%, and that their error is ([\d.]+) times.*found (\d+)% and (\d\.\d+)"
     coverage, ratio, rehearsed_coverage, rehearsed_ratio = map(
