@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from saecore.diagnostics import checks
+from saecore.diagnostics import checks, residual_checks
 from saecore.diagnostics.checks import Check
 from saecore.diagnostics.spatial import spatial_pattern_in
 from saecore.errors import InputError
@@ -50,6 +50,7 @@ class Weighed:
 
 def holm_limit(p_values: Sequence[float]) -> float:
     """The largest p-value that is significant after Holm's correction, or −1 if none is."""
+    # statsmodels' version collects all garbage at each call, which takes 0.15 s, and every verdict calls this.
     limit = -1.0
     for rank, p_value in enumerate(sorted(p_values)):
         if p_value > checks.LEVEL / (len(p_values) - rank):
@@ -158,7 +159,9 @@ def _effect(pipeline: Pipeline, domain: int, check: Check) -> tuple[bool, str]:
     if check.name == "variance_dependence":
         return True, ""
     if check.name == "linearity":
-        return _move_words(_pattern_move(diagnosis, checks.bend(residuals, diagnosis.basis)), "Following the curve")
+        return _move_words(
+            _pattern_move(diagnosis, residual_checks.bend(residuals, diagnosis.basis)), "Following the curve"
+        )
     if check.name == "influence":
         return _outliers(pipeline, domain, check)
     if check.name == "calibration":

@@ -68,6 +68,7 @@ def tails(name: str, observed: dict[str, Floats], draws: dict[str, Floats]) -> t
     used = ~np.isnan(values)
     alike = used & (at_boundary == at_boundary[0])
     if name != "coverage" and alike.sum() >= _FEWEST_ALIKE:
+        # The parameters can be all but collinear, and statsmodels' OLS takes no cut-off for the rank.
         coefficients = np.linalg.lstsq(parameters[alike], values[alike], rcond=1e-8)[0]
         values = values - _REMOVED * (parameters @ coefficients)
         used = alike

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from saecore.benchmarking import methods
 from saecore.benchmarking.bootstrap import Assessed, Assessor, Refits
-from saecore.diagnostics import checks
+from saecore.diagnostics import checks, survey_checks
 from saecore.errors import InputError, faults_about
 from saecore.inputs.maps import Shapes
 from saecore.inputs.prepared import build_targets
@@ -45,15 +45,15 @@ def why_not_benchmark(method: str, fit: Predictions, targets: Targets) -> str | 
     return methods.why_not(method, fit, targets.chosen) or targets.obstacles.get(method)
 
 
-def survey_gaps(fitted: Fitted, rule: Benchmark, domain: int) -> checks.Calibration:
+def survey_gaps(fitted: Fitted, rule: Benchmark, domain: int) -> survey_checks.Calibration:
     """The gaps between one domain's estimates and the survey's aggregates. `rule` has no published target."""
     constraints = build_targets(rule, fitted.prepared, domain).chosen
     gaps = fitted.diagnoses[domain].calibration(constraints)
     return replace(gaps, survey=gaps.survey + constraints.fixed, model=gaps.model + constraints.fixed)
 
 
-def calibration_check(gaps: checks.Calibration, equal_weights: bool) -> checks.Check:
-    check = checks.calibration(gaps)
+def calibration_check(gaps: survey_checks.Calibration, equal_weights: bool) -> checks.Check:
+    check = survey_checks.calibration(gaps)
     return replace(check, message=f"{check.message} {EQUAL_WEIGHTS}") if equal_weights else check
 
 

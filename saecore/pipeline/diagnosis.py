@@ -9,7 +9,7 @@ import numpy as np
 
 from saecore.benchmarking.bootstrap import Refits
 from saecore.benchmarking.constraints import Constraints
-from saecore.diagnostics import checks, simulated
+from saecore.diagnostics import checks, residual_checks, simulated, smoothing_check, survey_checks
 from saecore.diagnostics.dependence import Dependence, dependence_of
 from saecore.diagnostics.spatial import spatial_check
 from saecore.inputs.layouts.base import Domain
@@ -78,7 +78,7 @@ class Diagnosis:
     def basis(self) -> Floats:
         design = self.fit.model.data.design.matrix
         observed = self.domain.observed
-        return checks.whitened_basis(self.patterns.residuals, design if observed.all() else design[observed])
+        return residual_checks.whitened_basis(self.patterns.residuals, design if observed.all() else design[observed])
 
     @cached_property
     def refits(self) -> Refits:
@@ -119,7 +119,7 @@ class Diagnosis:
         if isinstance(self.unit_influence, Influence):
             distances = np.append(distances, self.unit_influence.cooks_distance)
             names = np.append(names, self.prepared.sources.names[self.owners])
-        return checks.influence(distances, names)
+        return residual_checks.influence(distances, names)
 
     @cached_property
     def variances_in_use(self) -> DirectEstimates | Lacking:
@@ -150,31 +150,33 @@ class Diagnosis:
         """Those that need no refit."""
         residuals = self.patterns.residuals
         found = [
-            checks.linearity(residuals, self.basis, self.area_names),
-            checks.spread(residuals, self.area_names),
-            checks.normality(residuals, self.area_names),
+            residual_checks.linearity(residuals, self.basis, self.area_names),
+            residual_checks.spread(residuals, self.area_names),
+            residual_checks.normality(residuals, self.area_names),
             self._influence_check(),
-            checks.smoothing(self.domain.variances.smoothed if self.domain.variances else None, self.names),
+            smoothing_check.smoothing(self.domain.variances.smoothed if self.domain.variances else None, self.names),
         ]
         if isinstance(self.fit, HasUnits):
             weight = self.fit.survey_weight
-            found.append(checks.informative_sampling(residuals, self.basis, weight, self.fit.is_weighted))
+            found.append(residual_checks.informative_sampling(residuals, self.basis, weight, self.fit.is_weighted))
             if self.prepared.specification.data.cluster:
-                found.append(checks.clustering(self.fit.clustering()))
+                found.append(residual_checks.clustering(self.fit.clustering()))
         return found
 
     @cached_property
     def simulated_checks(self) -> list[checks.Check]:
-        found = checks.against_direct(self.fit, None if self.fit.model.is_sampled else self._compare(), self.names)
+        found = survey_checks.against_direct(
+            self.fit, None if self.fit.model.is_sampled else self._compare(), self.names
+        )
         if isinstance(self.fit, HasPosterior):
-            found.append(checks.posterior_predictive(self.fit.posterior()))
+            found.append(survey_checks.posterior_predictive(self.fit.posterior()))
         return found
 
-    def calibration(self, constraints: Constraints) -> checks.Calibration:
+    def calibration(self, constraints: Constraints) -> survey_checks.Calibration:
         gaps = None
         if self.fit.model.rules.cost == "bootstrap" or not self.fit.supports(HasGapVariance):
             gaps = self._compare(constraints).draws["gaps"]
-        return checks.calibration_gaps(self.fit, constraints, gaps)
+        return survey_checks.calibration_gaps(self.fit, constraints, gaps)
 
     def spatial(self, shapes: Shapes) -> checks.Check:
         rng = generator(self.seed, Stream.SPATIAL_CHECK)

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 from saecore.benchmarking.bootstrap import Assessed, Refits
-from saecore.diagnostics import checks
+from saecore.diagnostics import checks, survey_checks
 from saecore.diagnostics.checks import Check
 from saecore.diagnostics.dependence import variance_dependence
 from saecore.errors import Faults, InputError, faults_coded
@@ -232,7 +232,7 @@ class Pipeline:
                         self.sources.areas.view.title(name)
         faults.stop_if_any()
 
-    def calibration(self, domain: int) -> checks.Calibration:
+    def calibration(self, domain: int) -> survey_checks.Calibration:
         """The gaps between one domain's estimates and the survey's aggregates."""
         rule = self._constraint_rule.model_copy(update={"target": None})
         return self.memo.call(assessing.survey_gaps, self.fitted, rule, domain, keep=4 * len(self.fitted.fits))

@@ -32,7 +32,7 @@ class Slope:
 
 
 def variance_slope(survey: DirectEstimates, column: Floats, used: Bools) -> Slope | None:
-    """None where there are too few areas to tell."""
+    """None where there are too few areas to tell. In NumPy, since the rehearsal repeats it on drawn surveys."""
     controls = [np.ones(len(used)), np.log(survey.spread)]
     if survey.has_sizes:
         controls.append(np.log(survey.sample_size))

@@ -34,6 +34,7 @@ def log_linear(variance: Floats, positive: Bools, covariates: Floats) -> Smoothe
     """ψ = Δ·exp(x'α), α from least squares of log ψ̂ on x, Δ = Σψ̂ / Σexp(x'α) (Hidiroglou et al. 2019, 3.1)."""
     design = covariates[positive]
     response = np.log(variance[positive])
+    # In NumPy, since the rehearsal repeats this for every survey that it draws.
     coefficients = np.linalg.lstsq(design, response)[0]
     raw = np.exp(covariates @ coefficients)
     correction = variance[positive].sum() / raw[positive].sum()

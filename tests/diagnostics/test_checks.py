@@ -11,7 +11,7 @@ from scipy import stats
 
 import saecore
 from benchmarks import accuracy_checks as surveys
-from saecore.diagnostics import checks
+from saecore.diagnostics import survey_checks
 from saecore.diagnostics.simulated import UnderModel, tails
 from saecore.models.values import Posterior
 from tests.models.unit.unit_textbook import Textbook, run, sample
@@ -122,7 +122,7 @@ def test_comparisons_with_the_direct_estimates_are_on_the_models_scale(transform
 def test_too_few_fitted_surveys_give_no_verdict():
     diagnosis = survey()[0]._pipeline.fitted.diagnoses[0]
     few = UnderModel({name: values[:39] for name, values in diagnosis._compare().draws.items()})
-    for check in checks.against_direct(diagnosis.fit, few, diagnosis.names):
+    for check in survey_checks.against_direct(diagnosis.fit, few, diagnosis.names):
         assert (check.status, check.finding[:14]) == ("not_applicable", "Only 39 of 199")
 
 
@@ -183,7 +183,7 @@ def test_estimates_that_add_up_by_construction_are_not_tested():
 def test_posterior_predictive_is_two_sided():
     replicated = np.arange(100.0)
     low, fair, high = (
-        checks.posterior_predictive(Posterior(replicated, replicated, np.full(100, real), replicated, None))
+        survey_checks.posterior_predictive(Posterior(replicated, replicated, np.full(100, real), replicated, None))
         for real in (1.5, 50, 98.5)
     )
     assert [check.p_value for check in (low, fair, high)] == pytest.approx([0.04, 1, 0.02])
