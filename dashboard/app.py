@@ -41,7 +41,7 @@ def draw_page() -> None:
             banner.show_banner(space)
         notices = st.container()
     # After the banner, so that an old verdict is gone before the new settings show.
-    sidebar.show_summary(space)
+    place = sidebar.begin(space)
     with guarded(space, page.title):
         if space.work.questions and page.title not in ("Overview", "Data"):
             heading(page.title, "This page waits for your answer to the question above.")
@@ -50,7 +50,7 @@ def draw_page() -> None:
             page.run()
     with notices:
         show_notices(space)
-    sidebar.show_selection(space)
+    sidebar.finish(space, place)
     browser.guard_work(space)
     if space.catch_up():
         st.rerun()

@@ -95,7 +95,7 @@ def screenshots() -> None:
         for method in ("Ratio", "Linear additive"):
             user.click(method, exact=False)
         user.choose("Within each", "province")
-        user.choose("And publish", "Ratio")
+        user.choose("Benchmark to publish", "Ratio")
         shoot("benchmarking", 1060)
 
 

@@ -1,4 +1,4 @@
-"""The choices on the Benchmarking page."""
+"""The benchmark to publish, in the sidebar, and the choices on the Benchmarking page."""
 
 from functools import partial
 from typing import Any
@@ -26,6 +26,34 @@ def _switch(space: Workspace, method: str, on: bool) -> None:
     space.change({"benchmark.methods": methods, "benchmark.publish": rule.publish if rule.publish in methods else None})
 
 
+def _why_not(space: Workspace, method: str) -> str | None:
+    """None also while a fault keeps it from being known."""
+    try:
+        return space.pipeline.why_not(method)
+    except InputError:
+        return None
+
+
+def choose_benchmark(space: Workspace) -> None:
+    rule = space.analysis.benchmark
+    is_fitted = space.pipeline.fitted_if_ready is not None
+    titles = {"": "None"} | {
+        name: method.title
+        for name, method in METHODS.items()
+        if name == rule.publish or not (is_fitted and _why_not(space, name))
+    }
+
+    def changes(chosen: str) -> dict[str, Any]:
+        methods = [name for name in METHODS if name in (*rule.methods, chosen)]
+        return {"benchmark.methods": methods, "benchmark.publish": chosen or None}
+
+    why = (
+        "Makes the estimates add up to a target. Its figures become the final ones, on every page and in the release "
+        "table. Set the target, and compare the methods, on the Benchmarking page."
+    )
+    controls.choice(space, "Benchmark to publish", "benchmark.publish", titles, "", changes, help=why)
+
+
 def _show_harm(space: Workspace, method: str) -> None:
     harm = benchmark_harm(space.pipeline, method)
     if np.isnan(harm.ratio):
@@ -38,16 +66,12 @@ def _show_harm(space: Workspace, method: str) -> None:
 
 
 def show_methods(space: Workspace) -> None:
-    pipeline = space.pipeline
     chosen = space.analysis.benchmark.methods
     reasons = {}
     with st.container(key="methods"):
         places = st.columns(len(METHODS), gap="xsmall")
         for place, (name, method) in zip(places, METHODS.items(), strict=True):
-            try:
-                reason = pipeline.why_not(name)
-            except InputError:
-                reason = None
+            reason = _why_not(space, name)
             if reason:
                 reasons[method.title] = reason
             why = md(reason or f"It {method.summary}.")
@@ -123,10 +147,10 @@ def _with_new_targets(key: str, value: Any) -> dict[str, Any]:
 
 
 def _sentence(space: Workspace, survey_title: str) -> None:
-    """Four controls that read as one sentence."""
+    """Three controls that read as one sentence."""
     rule = space.analysis.benchmark
     columns = space.columns()
-    aggregate, group, source, publish = st.columns(4)
+    aggregate, group, source = st.columns(3)
     with aggregate:
         mean = "Weighted mean" if rule.weight or space.analysis.data.population else "Unweighted mean"
         controls.choice(
@@ -157,17 +181,6 @@ def _sentence(space: Workspace, survey_title: str) -> None:
             partial(_set_source, space),
             options=list(sources),
             format_func=sources.get,
-        )
-    with publish:
-        titles = {"": "No benchmark"} | {method: METHODS[method].title for method in rule.methods}
-        controls.choice(
-            space,
-            "And publish",
-            "benchmark.publish",
-            titles,
-            "",
-            lambda new: {"benchmark.publish": new or None},
-            help="Its figures become the final ones, on the Estimates page and in the release table.",
         )
 
 

@@ -124,6 +124,10 @@ def remembered(space: Workspace, widget: Callable[..., Any], label: str, key: st
 def covariates(space: Workspace, label: str, path: str, among: Sequence[str], columns: Columns, **options: Any) -> None:
     """A list of terms, with a small form for building a transformed one."""
     several(space, label, path, among, accept_new_options=True, format_func=columns.caption, **options)
+    term_builder(space, path, among, columns)
+
+
+def term_builder(space: Workspace, path: str, among: Sequence[str], columns: Columns) -> None:
     functions = {
         "": "As it is",
         "log": "Log",

@@ -19,12 +19,10 @@ from saecore.outputs.verdict_text import JudgedCheck, judged_checks
 from saecore.pipeline.figures import final_figures
 from saecore.text import counted, percent
 
-_ACROSS = 3
-
 
 def _tile(name: str, value: str, beside: str, meaning: str) -> None:
     figure = f"<strong>{escape(value)}</strong> <span>{escape(beside)}</span>"
-    st.html(f'<dl class="sae-tile" title="{escape(meaning)}"><dt>{escape(name)}</dt><dd>{figure}</dd></dl>')
+    st.html(f'<div class="sae-tile" title="{escape(meaning)}"><span>{escape(name)}</span><div>{figure}</div></div>')
 
 
 def _strength(space: Workspace) -> None:
@@ -64,7 +62,7 @@ def _publishable(space: Workspace) -> None:
 
 def show_figures(space: Workspace) -> None:
     with st.container(key="tiles"):
-        strength, gain, publishable = st.columns(_ACROSS, gap="xsmall")
+        strength, gain, publishable = st.columns(3, gap="xsmall")
         with strength:
             _strength(space)
         with gain:
@@ -112,11 +110,9 @@ def show_suite(space: Workspace) -> None:
         return None
 
     charts = suite_of(space.pipeline.fitted.fits[space.domain], chart_named)
-    with st.container(key="suite", gap="xsmall"):
-        for start in range(0, len(charts), _ACROSS):
-            for place, chart in zip(st.columns(_ACROSS, gap="xsmall"), charts[start : start + _ACROSS], strict=False):
-                with place:
-                    _card(space, chart)
+    with st.container(key="suite"):
+        for chart in charts:
+            _card(space, chart)
 
 
 def coverage_sentence(space: Workspace) -> str:

@@ -1,4 +1,4 @@
-"""The choices that define the model."""
+"""The choices that define the model: its kind and covariates in the sidebar, and the rest on the Model page."""
 
 from functools import partial
 
@@ -6,10 +6,11 @@ import streamlit as st
 
 from dashboard.state.workspace import Workspace
 from dashboard.widgets import controls
+from dashboard.widgets.area_picker import MOST_LISTED, area_caption, listed_areas
 from dashboard.widgets.messages import md
 from dashboard.widgets.option_form import show_options
-from dashboard.widgets.sidebar import MOST_LISTED, area_caption
 from saecore.advice.columns import covariate_terms, design_columns
+from saecore.advice.comparison import option_labels
 from saecore.advice.remedies import switch_to
 from saecore.errors import InputError
 from saecore.inputs.layouts.registry import layout_of
@@ -22,6 +23,10 @@ _MSES = {"corrected": "Corrected", "multiplicative": "Multiplicative", "inversio
 
 
 def _kind(space: Workspace) -> AnyKind:
+    return KINDS.get(space.analysis.model.kind, DEFAULT)
+
+
+def choose_kind(space: Workspace) -> None:
     analysis = space.analysis
     kinds = {
         name: kind
@@ -32,7 +37,7 @@ def _kind(space: Workspace) -> AnyKind:
     def changes(name: str) -> dict[str, object]:
         # Covariates of units and of areas are different columns, so only those in both files carry over.
         switched = switch_to(analysis, KINDS[name])
-        if layout_of(KINDS[name]).covariate_file != layout_of(KINDS.get(analysis.model.kind, DEFAULT)).covariate_file:
+        if layout_of(KINDS[name]).covariate_file != layout_of(_kind(space)).covariate_file:
             offered = covariate_terms(changed(analysis, switched), space.pipeline.library)
             switched |= {
                 "model.covariates": [term for term in analysis.model.covariates if term in offered],
@@ -41,12 +46,33 @@ def _kind(space: Workspace) -> AnyKind:
         return switched
 
     titles = {name: kind.title for name, kind in kinds.items()}
-    captions = [kind.suits for kind in kinds.values()]
-    why = None
+    why = "\n".join(f"- **{kind.title}.** {md(kind.suits)}" for kind in kinds.values())
     if len(kinds) < len(KINDS):
-        why = "Upload sample records on the Data page for the unit-level, nested-error model."
-    controls.choice(space, "Kind of model", "model.kind", titles, None, changes, st.radio, captions=captions, help=why)
-    return KINDS.get(analysis.model.kind, DEFAULT)
+        why += "\n\nUpload sample records for a unit-level model."
+    with st.container(gap=None):
+        controls.choice(space, "Model", "model.kind", titles, None, changes, help=why)
+        if labels := option_labels(analysis):
+            st.caption(md(f"With {', '.join(labels)}"))
+
+
+def _terms(space: Workspace) -> list[str]:
+    try:
+        return covariate_terms(space.analysis, space.pipeline.library)
+    except InputError:
+        return []
+
+
+def choose_covariates(space: Workspace) -> None:
+    controls.several(
+        space,
+        "Covariates",
+        "model.covariates",
+        _terms(space),
+        accept_new_options=True,
+        format_func=space.columns(layout_of(_kind(space)).covariate_file).caption,
+        placeholder="Choose columns",
+        help="The columns that predict it. Type a term such as log(income), or build one on the Model page.",
+    )
 
 
 def _population_means(space: Workspace) -> None:
@@ -90,17 +116,20 @@ def _areas(space: Workspace, kind: AnyKind) -> None:
             help="Smaller areas get a synthetic estimate.",
         )
         try:
-            names = dict(
-                zip(space.pipeline.sources.areas.codes[:MOST_LISTED], space.pipeline.sources.names, strict=False)
-            )
+            sources = space.pipeline.sources
+            names = listed_areas(sources, list(model.exclude))
+            must_type = len(sources.areas.codes) > MOST_LISTED
         except InputError:
             names = {}
+            must_type = True
         controls.several(
             space,
             "Areas left out",
             "model.exclude",
             list(names),
             format_func=partial(area_caption, names),
+            accept_new_options=must_type,
+            placeholder="Type a code, or select the area in the sidebar" if must_type else "None",
         )
         if model.exclude_units or layout_of(kind).covariate_file == "units":
             controls.several(
@@ -164,22 +193,15 @@ def _advanced(space: Workspace, kind: AnyKind) -> None:
 
 
 def show_settings(space: Workspace) -> None:
-    terms = st.container()
     kind = _kind(space)
-    with terms:
-        columns = space.columns(layout_of(kind).covariate_file)
-        controls.covariates(
-            space,
-            "Covariates",
-            "model.covariates",
-            covariate_terms(space.analysis, space.pipeline.library),
-            columns,
-            placeholder="Choose the columns that predict it",
-        )
+    layout = layout_of(kind)
+    st.caption(md(f"{kind.title}. {kind.suits} The model and its covariates are chosen in the sidebar."))
+    with st.container(horizontal=True, vertical_alignment="center"):
+        controls.term_builder(space, "model.covariates", _terms(space), space.columns(layout.covariate_file))
         if not space.analysis.model.covariates:
-            st.page_link("views/compare.py", label=md("Or let a search suggest some"), icon=":material/search:")
-        if layout_of(kind).needs_population_means:
-            _population_means(space)
+            st.page_link("views/compare.py", label="Let a search suggest covariates", icon=":material/search:")
+    if layout.needs_population_means:
+        _population_means(space)
     show_options(space, kind, advanced=False)
     _intervals(space)
     _areas(space, kind)

@@ -8,7 +8,6 @@ import streamlit as st
 
 from dashboard.state.workspace import Workspace
 from dashboard.widgets import controls, survey_settings
-from dashboard.widgets.sidebar import MOST_LISTED
 from dashboard.widgets.wording import DROPPED, PERCENT
 from saecore.advice.columns import Columns
 from saecore.errors import InputError
@@ -16,6 +15,7 @@ from saecore.inputs.area_table import level_of_margins
 from saecore.inputs.role_titles import TITLES
 from saecore.settings import LIMIT_ROLES, PRECISION_ROLES
 
+_MOST_LISTED = 5000
 _HELP = {
     "area": "With none, the rows are numbered from 1.",
     "label": "Shown on charts in place of the code.",
@@ -153,7 +153,7 @@ def _records(space: Workspace, areas: Columns, units: Columns) -> None:
 
 def _area_codes(space: Workspace) -> list[str]:
     try:
-        return list(space.pipeline.sources.areas.codes[:MOST_LISTED])
+        return list(space.pipeline.sources.areas.codes[:_MOST_LISTED])
     except InputError:
         return []
 

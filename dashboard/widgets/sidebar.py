@@ -1,157 +1,63 @@
-"""The sidebar: what is being analysed, and the selected area."""
+"""The sidebar: the data, the few choices that a user turns most, and the selected area."""
 
-from collections.abc import Mapping
-from functools import partial
-
-import numpy as np
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from dashboard.state.workspace import Workspace
-from dashboard.widgets import controls
+from dashboard.widgets.area_card import show_selection
+from dashboard.widgets.benchmark_settings import choose_benchmark
 from dashboard.widgets.messages import md
-from saecore.advice.comparison import model_label, sway_of
+from dashboard.widgets.model_settings import choose_covariates, choose_kind
+from dashboard.widgets.smoothing_choice import choose_smoothing
 from saecore.errors import InputError
-from saecore.inputs.prepared import Prepared
-from saecore.inputs.sources import Sources
-from saecore.outputs.one_area import AreaFigures, area_figures
-from saecore.pipeline.figures import model_estimates
-from saecore.survey.eligibility import STATUSES
-from saecore.text import listed, number, percent
-
-MOST_LISTED = 5000
+from saecore.text import counted, listed, shortened
 
 
-def show_summary(space: Workspace) -> None:
-    """Drawn before the page, so that it is there while a slow fit runs."""
-    analysis = space.analysis
-    lines = {
-        "Data": analysis.title or listed([file.file for file in analysis.data.files]) or "None yet",
-        "Model": "Waiting for your answer" if space.work.questions else model_label(analysis),
-    }
-    text = "\n\n".join(f":gray[{name}]  \n{md(text)}" for name, text in lines.items())
-    st.sidebar.markdown(f"### saecore\n\n{text}", anchors=False)
-    st.sidebar.button(
-        "Undo",
-        icon=":material/undo:",
-        on_click=space.undo,
-        disabled=not space.history,
-        help="Take back the last change.",
-    )
-
-
-def show_selection(space: Workspace) -> None:
-    fitted = space.pipeline.fitted_if_ready
-    if fitted is None or space.work.questions:
-        return
-    with st.sidebar:
-        _domain_picker(space, fitted.prepared)
-        _area_picker(space, fitted.prepared.sources)
-        area = space.selected
-        if area is None:
-            return
-        figures = area_figures(model_estimates(space.pipeline), area)
-        _unit_button(space, fitted.prepared.sources)
-        _area_button(space, fitted.prepared.sources, area, figures.status)
-        _area_card(figures, space.analysis.uncertainty.level)
-        if figures.status == "in_model":
-            _sway(space, area, is_slow=fitted.whole.model.is_sampled)
-
-
-def area_caption(names: Mapping[str, str], code: str) -> str:
-    name = names.get(code, code)
-    return code if name == code else f"{name} ({code})"
-
-
-def _domain_picker(space: Workspace, prepared: Prepared) -> None:
-    domains = [domain.name for domain in prepared.domains]
-
-    def choose(name: str) -> None:
-        space.domain_name = name
-
-    if len(domains) > 1:
-        label = f"Model shown, by {space.analysis.data.split_by}"
-        controls.bound(st.selectbox, label, "domain", domains[space.domain], choose, options=domains)
-
-
-def _area_picker(space: Workspace, sources: Sources) -> None:
-    codes = sources.areas.codes
-    names = dict(zip(codes[:MOST_LISTED], sources.names, strict=False))
-    current = None if space.selected is None else space.selected_area
-    options = list(names)
-    if current and current not in names:
-        options.append(current)
-
-    def choose(code: str | None) -> None:
-        space.selected_area = code
-        space.selected_unit = None
-
-    controls.bound(
-        st.selectbox,
-        "Selected area",
-        "selected",
-        current,
-        choose,
-        options=options,
-        format_func=partial(area_caption, names),
-        index=None,
-        placeholder="Click a point, or type",
-        accept_new_options=len(codes) > MOST_LISTED,
-    )
-
-
-def _unit_button(space: Workspace, sources: Sources) -> None:
-    if space.selected_unit is None or not sources.units:
-        return
-    unit = sources.units.names(np.array([space.selected_unit]))[0]
-    left_out = space.analysis.model.exclude_units
-    if unit not in left_out:
-        noun = "unit" if sources.data.unit else "row"
-        changes = {"model.exclude_units": [*left_out, unit]}
-        st.button(f"Leave out {noun} {md(unit)} and refit", type="primary", on_click=space.change, args=(changes,))
-
-
-def _area_button(space: Workspace, sources: Sources, area: int, status: str) -> None:
-    left_out = space.analysis.model.exclude
-    if status == "in_model":
-        changes = {"model.exclude": [*left_out, sources.areas.codes[area]]}
-        st.button("Leave this area out and refit", on_click=space.change, args=(changes,))
-    elif status == "excluded":
-        others = [other for other in left_out if sources.areas.locate([other], "exclude")[0] != area]
-        st.button("Put this area back", on_click=space.change, args=({"model.exclude": others},))
-
-
-def _area_card(figures: AreaFigures, level: float) -> None:
-    rows = [f"Estimates, with {level * 100:g}% intervals"]
-    for name, (value, lower, upper) in figures.estimates.items():
-        row = f"{name}: **{md(number(value))}**"
-        if not np.isnan(lower):
-            interval = f"({number(lower)} to {number(upper)})"
-            row += f" :gray[{md(interval)}]"
-        rows.append(row)
-    st.markdown("  \n".join(f":small[{row}]" for row in rows))
-
-    status = STATUSES[figures.status]
-    if not np.isnan(figures.sample_size):
-        status += f", with a sample of {figures.sample_size:,.0f}"
-    lines = [status]
-    if figures.status == "in_model":
-        lines += [
-            f"Weight of its own data: {figures.shrinkage:.2f}",
-            f"Standardized residual: {figures.residual:.2f}",
-            f"Leverage: {figures.leverage:.3f}",
-            f"Chance that the model beats its direct estimate: {percent(figures.chance_model_better, 0)}",
-        ]
-    st.caption("  \n".join(map(md, lines)))
-
-
-def _sway(space: Workspace, area: int, is_slow: bool) -> None:
-    """It takes a refit, so a slow model waits to be asked."""
-    if is_slow and not st.button("How far would the others move without it?"):
-        return
+def _area_count(space: Workspace) -> str:
+    if space.work.questions:
+        return "A question is open"
     try:
-        sway = sway_of(space.pipeline, area)
+        return counted(len(space.pipeline.sources.areas.codes), "area")
     except InputError:
-        st.caption("The model cannot be fitted without this area.")
+        return "Not read yet"
+
+
+def _data(space: Workspace) -> None:
+    analysis = space.analysis
+    name = analysis.title or listed([file.file for file in analysis.data.files]) or "No data yet"
+    with st.container(gap=None, key="data_in_use"):
+        st.markdown(f"**{md(shortened(name, 80))}**")
+        with st.container(horizontal=True, horizontal_alignment="distribute", vertical_alignment="center"):
+            st.markdown(f":gray[{_area_count(space)}]", width="content")
+            st.page_link("views/data.py", label=":primary[Change]")
+
+
+def begin(space: Workspace) -> DeltaGenerator:
+    """What needs no fit is drawn before the page, so that it is there while a slow one runs.
+
+    Returns the place that is kept for the benchmark, whose choices depend on the fit.
+    """
+    with st.sidebar:
+        _data(space)
+        with st.container(gap="xsmall", key="choices"):
+            if space.work.questions:
+                st.caption("The model's choices appear here once you have answered.")
+            else:
+                choose_kind(space)
+                choose_covariates(space)
+                choose_smoothing(space)
+            place = st.container(key="benchmark_place")
+        with st.container(horizontal=True, horizontal_alignment="distribute", vertical_alignment="center"):
+            why = "Take back the last change."
+            st.button("Undo", icon=":material/undo:", on_click=space.undo, disabled=not space.history, help=why)
+    return place
+
+
+def finish(space: Workspace, place: DeltaGenerator) -> None:
+    if space.work.questions:
         return
-    moves = f"typically by {sway.median:.2f} of their root MSE, and at most by {sway.largest:.2f} ({sway.most_moved})"
-    st.caption(md(f"Without it the other areas would move {moves}."))
+    with place:
+        choose_benchmark(space)
+    if fitted := space.pipeline.fitted_if_ready:
+        with st.sidebar, st.container(gap="xsmall", key="selection"):
+            show_selection(space, fitted)

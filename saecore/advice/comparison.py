@@ -23,17 +23,20 @@ from saecore.settings.model_section import given_options
 from saecore.text import listed
 
 
+def option_labels(analysis: Analysis) -> list[str]:
+    """A few words for each option that sets a model apart from others of its kind."""
+    kind = KINDS.get(analysis.model.kind)
+    if kind is None:
+        return []
+    given = given_options(analysis.model)
+    options = sorted(kind.keys.items(), key=lambda item: not item[1].changes_the_model)
+    return [option.labels[given[key]] for key, option in options if given.get(key) in option.labels]
+
+
 def model_label(analysis: Analysis) -> str:
     """A short name for a model, from its settings."""
     model = analysis.model
-    parts = [model.kind]
-    if kind := KINDS.get(model.kind):
-        given = given_options(model)
-        options = sorted(kind.keys.items(), key=lambda item: not item[1].changes_the_model)
-        parts = [kind.title]
-        for key, option in options:
-            if given.get(key) in option.labels:
-                parts.append(option.labels[given[key]])
+    parts = [KINDS[model.kind].title if model.kind in KINDS else model.kind, *option_labels(analysis)]
     covariates = f"on {listed(model.covariates, 3)}" if model.covariates else "with no covariates"
     return f"{', '.join(parts)} {covariates}"
 

@@ -19,7 +19,7 @@ _WATCH_THE_VERDICT = """() => {
     window.seen = [];
     const look = () => {
         seen.push({
-            isGiven: document.querySelector('[data-testid="stSidebar"]').textContent.includes("Fay-Herriot on"),
+            isGiven: document.querySelector('input[aria-label="Smoothing"]').value == "No smoothing",
             verdict: document.querySelector(".sae-verdict")?.className ?? "",
             top: document.querySelector("h1").getBoundingClientRect().top,
         });
@@ -49,7 +49,7 @@ def test_from_upload_to_a_figure_and_a_project(user, tmp_path):
     user.go("Benchmarking")
     user.click("Ratio", exact=False)
     user.choose("Within each", "province")
-    user.choose("And publish", "Ratio")
+    user.choose("Benchmark to publish", "Ratio")
     expect(user.page.locator(".st-key-chart-benchmark_changes .legend")).to_contain_text("Ratio")
     user.click("Download")
     assert "Change in each area's estimate</text>" in user.download("SVG", tmp_path).read_text(encoding="utf-8")
@@ -65,7 +65,7 @@ def test_from_upload_to_a_figure_and_a_project(user, tmp_path):
     user.wait()
     user.go("Overview")
     user.upload(project)
-    assert "Fay-Herriot, ADM REML on claim_rate" in user.text
+    assert "With ADM REML" in user.text
 
 
 def test_a_download_with_limits_and_years_reaches_a_verdict_in_one_click(uploader, tmp_path):

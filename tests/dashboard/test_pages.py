@@ -154,7 +154,7 @@ def test_a_zero_variance_offers_the_bayesian_model():
 def test_percentages_draw_the_offer_to_divide():
     session, labour = empty_session(), frame("labour")
     session.upload("percent.csv", labour.assign(rate=100 * labour["rate"], variance=1e4 * labour["variance"]))
-    session.do(session.go("Model").radio("model.kind").set_value("logistic_mean"))
+    session.do(session.go("Model").selectbox("model.kind").set_value("logistic_mean"))
     assert "look like percentages" in session.said("error")
     assert not session.press("dividing by 100").error
 
@@ -178,7 +178,7 @@ def test_a_remedy_shows_before_and_after_and_can_be_undone():
 def test_a_method_that_the_new_model_lacks_is_switched_off_with_its_reason():
     session = Session()
     session.do(session.go("Benchmarking").selectbox("benchmark.publish").set_value("augmented"))
-    session.do(session.go("Model").radio("model.kind").set_value("hierarchical_bayes"))
+    session.do(session.go("Model").selectbox("model.kind").set_value("hierarchical_bayes"))
     assert "augmented benchmark was switched off" in session.said("info")
     assert session.space.analysis.benchmark.publish is None
     toggle = session.go("Benchmarking").toggle("method:augmented")

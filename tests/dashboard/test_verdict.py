@@ -100,7 +100,7 @@ def test_clustered_records_are_smoothed_by_components():
     session = empty_session()
     tables = dict(zip(("households.csv", "districts.csv"), clustered_records(), strict=True))
     session.space.receive({name: table.to_csv(index=False).encode() for name, table in tables.items()})
-    assert session.go("Variances").radio("smoothing.kind").value == "components"
+    assert session.go("Variances").selectbox("smoothing.kind").value == "components"
 
 
 def test_with_very_many_areas_the_recommendation_waits_to_be_asked_for(monkeypatch):
@@ -142,8 +142,8 @@ def test_the_variances_page_leads_with_the_dependence_and_its_remedies(unsound):
     app = unsound.go("Variances")
     assert re.search(r"came out low were given small variances.*too low", unsound.said("subheader"))
     assert "Tried: the check then passes. In rehearsal the bias goes from" in unsound.said("caption")
-    assert "Components" not in app.radio("smoothing.kind").options
-    unsound.do(app.radio("smoothing.kind").set_value("power"))
+    assert "Components" not in app.selectbox("smoothing.kind").options
+    unsound.do(app.selectbox("smoothing.kind").set_value("power"))
     unsound.do(app.toggle("smoothing.blend").set_value(True))
     unsound.do(app.number_input("smoothing.power").set_value(1.0))
     assert unsound.space.analysis.smoothing.model_dump(exclude_defaults=True) == {
@@ -153,7 +153,7 @@ def test_the_variances_page_leads_with_the_dependence_and_its_remedies(unsound):
     }
     assert "do not follow the sampling error" in unsound.said("subheader")
     unsound.space.change({"smoothing": None, "data.sample_size": None})
-    assert unsound.go("Variances").radio("smoothing.kind").options == ["No smoothing", "Rescaled", "Log-linear"]
+    assert unsound.go("Variances").selectbox("smoothing.kind").options == ["No smoothing", "Rescaled", "Log-linear"]
 
 
 def test_intervals_and_the_effect_power_are_set_on_the_model_page():
