@@ -199,7 +199,12 @@ def show_settings(space: Workspace) -> None:
     with st.container(horizontal=True, vertical_alignment="center"):
         controls.term_builder(space, "model.covariates", _terms(space), space.columns(layout.covariate_file))
         if not space.analysis.model.covariates:
-            st.page_link("views/compare.py", label="Let a search suggest covariates", icon=":material/search:")
+            st.page_link(
+                "views/compare.py",
+                label="Let a search suggest covariates",
+                icon=":material/search:",
+                query_params={"tab": "Search for covariates"},
+            )
     if layout.needs_population_means:
         _population_means(space)
     show_options(space, kind, advanced=False)
