@@ -37,7 +37,7 @@ def _why_not(space: Workspace, method: str) -> str | None:
 def choose_benchmark(space: Workspace) -> None:
     rule = space.analysis.benchmark
     is_fitted = space.pipeline.fitted_if_ready is not None
-    titles = {"": "None"} | {
+    titles = {"": "No benchmark"} | {
         name: method.title
         for name, method in METHODS.items()
         if name == rule.publish or not (is_fitted and _why_not(space, name))
