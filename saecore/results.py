@@ -15,7 +15,7 @@ from saecore.advice.recommendation import recommend
 from saecore.errors import InputError
 from saecore.inputs.sources import frame_tables
 from saecore.memo import Memo
-from saecore.outputs import frames
+from saecore.outputs import answer_tables, frames
 from saecore.outputs.covariate_tables import covariates_frame, extrapolation_frame
 from saecore.outputs.summary import summarise
 from saecore.outputs.summary_json import summary_values
@@ -40,7 +40,7 @@ class Results:
     @cached_property
     def estimates(self) -> pd.DataFrame:
         """A row for each area, as in estimates.csv."""
-        return frames.estimates_frame(model_estimates(self._pipeline), self._pipeline.benchmarks)
+        return answer_tables.estimates_with_chances(self._pipeline)
 
     @cached_property
     def diagnostics(self) -> pd.DataFrame:
@@ -56,6 +56,23 @@ class Results:
     def extrapolation(self) -> pd.DataFrame:
         """A row for each unsampled area, and whether it lies outside the sampled ones, as in extrapolation.csv."""
         return extrapolation_frame(study_covariates(self._pipeline))
+
+    @cached_property
+    def ranks(self) -> pd.DataFrame:
+        """The areas from the highest estimate down, each with the interval of its rank, as in ranks.csv."""
+        return answer_tables.ranks_frame(self._pipeline)
+
+    @cached_property
+    def aggregates(self) -> pd.DataFrame:
+        """A row for each region of `group_by`, as in aggregates.csv."""
+        column = self._pipeline.analysis.release.group_by
+        if not column:
+            raise InputError("There are no regions. Give 'group_by' in [release] the column that holds each area's.")
+        return answer_tables.regions_frame(self._pipeline, column)
+
+    def difference(self, first: str | int, second: str | int) -> pd.DataFrame:
+        """One row on how far the area with the first code lies above the other, as in difference.csv."""
+        return answer_tables.difference_frame(self._pipeline, [str(first), str(second)])
 
     @cached_property
     def summary(self) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Benchmark groups that no column holds: `prefix(2)`, `prefix(-3)`, `total(above)` and `total(below)`."""
+"""Groups of areas that no column holds: `prefix(2)`, `prefix(-3)`, `total(above)` and `total(below)`."""
 
 import re
 
@@ -37,7 +37,7 @@ def derived_groups(sources: Sources, name: str) -> Codes | None:
         texts = _nearest_dropped(sources, found["side"])
     if (texts == "").any():
         raise InputError(
-            f"The benchmark's group '{name}' gives no group to {sources.areas.view.where(texts == '')}. "
+            f"The rule '{name}' gives no group to {sources.areas.view.where(texts == '')}. "
             "Choose another, or add a column of groups."
         )
     index, levels = pd.factorize(texts)

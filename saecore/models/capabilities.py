@@ -10,6 +10,7 @@ import numpy as np
 from saecore.errors import InputError
 from saecore.models.base import Draw, Fit, Predictions
 from saecore.models.design import Design
+from saecore.models.joint import JointErrors
 from saecore.models.values import (
     Criteria,
     Influence,
@@ -84,6 +85,28 @@ class HasPosterior(Capability, ABC):
 
     @abstractmethod
     def posterior(self) -> Posterior: ...
+
+
+class HasJointErrors(Capability, ABC):
+    lacking = "This model has no formula for how its areas' errors move together, so a bootstrap finds that."
+
+    @abstractmethod
+    def joint_errors(self) -> JointErrors:
+        """For the first replicate. Only their correlations are used, so they may be on the model's scale."""
+
+
+class HasPredictive(Capability, ABC):
+    """A distribution of the areas' values that is not normal. Its quantiles are the ends of the fit's intervals."""
+
+    lacking = "This model's intervals are symmetric, so each area's value is taken to be normal."
+
+    @abstractmethod
+    def chance_above(self, thresholds: Floats) -> Floats:
+        """That each area's value exceeds its own threshold, (areas,), for the first replicate."""
+
+    @abstractmethod
+    def draw_values(self, rng: np.random.Generator, count: int) -> Floats:
+        """Joint draws of all the areas' values, (count, areas)."""
 
 
 @dataclass(frozen=True)

@@ -14,12 +14,15 @@ from saecore.models.capabilities import (
     AugmentsByShift,
     CapabilityT,
     HasGapVariance,
+    HasJointErrors,
     HasOwnBootstrap,
+    HasPredictive,
     Replicate,
     Restricts,
     need,
 )
 from saecore.models.data import TRUE_MODEL, Departure
+from saecore.models.joint import JointErrors
 from saecore.models.values import Restriction, Uncertainty
 from saecore.numerics.arrays import Bools, Floats, Groups, Ints
 from saecore.progress import Progress, no_progress
@@ -72,7 +75,17 @@ class Joined(Predictor):
         return replace(self, models=tuple(model.replicate(index) for model in self.models))
 
 
-class JoinedFit(Predictions, HasOwnBootstrap, Allocates, HasGapVariance, AugmentsByRefit, AugmentsByShift, Restricts):
+class JoinedFit(
+    Predictions,
+    HasJointErrors,
+    HasPredictive,
+    HasOwnBootstrap,
+    Allocates,
+    HasGapVariance,
+    AugmentsByRefit,
+    AugmentsByShift,
+    Restricts,
+):
     """It has each of these capabilities only if the domains' fits do."""
 
     model: Joined
@@ -154,6 +167,16 @@ class JoinedFit(Predictions, HasOwnBootstrap, Allocates, HasGapVariance, Augment
             ]
             parts.append(fit.bootstrap(estimate[:, areas], own, level, kind))
         return self._join_uncertainty(parts)
+
+    def joint_errors(self) -> JointErrors:
+        parts = [fit.joint_errors() for fit, _ in self._parts(HasJointErrors)]
+        return JointErrors.side_by_side(parts, self.model.areas)
+
+    def chance_above(self, thresholds: Floats) -> Floats:
+        return self._join([fit.chance_above(thresholds[areas]) for fit, areas in self._parts(HasPredictive)])
+
+    def draw_values(self, rng: np.random.Generator, count: int) -> Floats:
+        return self._join([fit.draw_values(rng, count) for fit, _ in self._parts(HasPredictive)])
 
     def allocation(self, name: str) -> Floats:
         return self._join([fit.allocation(name) for fit, _ in self._parts(Allocates)])

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from saecore.models.design import Design
-from saecore.numerics.arrays import Bools, Floats
+from saecore.numerics.arrays import Bools, Floats, divide
 
 
 @dataclass(frozen=True)
@@ -149,6 +149,11 @@ def normal_uncertainty(estimate: Floats, mse: Floats, level: float, is_proportio
     if is_proportion:
         return Uncertainty(mse, lower.clip(0, 1), upper.clip(0, 1))
     return Uncertainty(mse, lower, upper)
+
+
+def normal_chance_above(mean: Floats, deviation: Floats, threshold: Floats) -> Floats:
+    """Φ((mean − threshold)/deviation), which is 0 or 1 where the deviation is 0."""
+    return np.where(deviation == 0, mean > threshold, ndtr(divide(mean - threshold, deviation)))
 
 
 def mean_over(blocks: Iterable[Floats]) -> Floats:

@@ -21,6 +21,7 @@ class Stream(IntEnum):
     POSTERIOR_PREDICTIVE = 13
     STAND_INS = 14
     REHEARSAL = 15
+    RANKS = 16
 
 
 def generator(seed: int, stream: Stream, *parts: int) -> np.random.Generator:

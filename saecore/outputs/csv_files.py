@@ -6,12 +6,13 @@ from typing import Any
 
 import pandas as pd
 
-from saecore.outputs import frames, release
+from saecore.outputs import answer_tables, frames, release
 from saecore.outputs.marks import export_warning, with_warning
 from saecore.outputs.summary import summarise
 from saecore.outputs.summary_json import to_json
 from saecore.pipeline.figures import final_figures, model_estimates
 from saecore.pipeline.steps import Pipeline
+from saecore.settings import Release
 
 
 def _as_text(cell: Any) -> Any:
@@ -27,8 +28,7 @@ def to_csv(frame: pd.DataFrame) -> bytes:
 
 
 def estimates_table(pipeline: Pipeline) -> pd.DataFrame:
-    table = frames.estimates_frame(model_estimates(pipeline), pipeline.benchmarks)
-    return with_warning(table, export_warning(pipeline))
+    return with_warning(answer_tables.estimates_with_chances(pipeline), export_warning(pipeline))
 
 
 def diagnostics_table(pipeline: Pipeline) -> pd.DataFrame:
@@ -39,13 +39,38 @@ def release_table(pipeline: Pipeline) -> pd.DataFrame:
     return release.release_frame(final_figures(pipeline), export_warning(pipeline))
 
 
+def ranks_table(pipeline: Pipeline) -> pd.DataFrame:
+    return with_warning(answer_tables.ranks_frame(pipeline), export_warning(pipeline))
+
+
+def aggregates_table(pipeline: Pipeline) -> pd.DataFrame:
+    """For an analysis with a `group_by`."""
+    table = answer_tables.regions_frame(pipeline, pipeline.analysis.release.group_by or "")
+    return with_warning(table, export_warning(pipeline))
+
+
+def difference_table(pipeline: Pipeline) -> pd.DataFrame:
+    """For an analysis with two areas to `compare`."""
+    table = answer_tables.difference_frame(pipeline, pipeline.analysis.release.compare)
+    return with_warning(table, export_warning(pipeline))
+
+
 TABLES: dict[str, Callable[[Pipeline], bytes]] = {
     "estimates.csv": lambda pipeline: to_csv(estimates_table(pipeline)),
     "diagnostics.csv": lambda pipeline: to_csv(diagnostics_table(pipeline)),
     "release.csv": lambda pipeline: to_csv(release_table(pipeline)),
+    "ranks.csv": lambda pipeline: to_csv(ranks_table(pipeline)),
+    "aggregates.csv": lambda pipeline: to_csv(aggregates_table(pipeline)),
+    "difference.csv": lambda pipeline: to_csv(difference_table(pipeline)),
     "summary.json": lambda pipeline: to_json(summarise(pipeline)),
 }
 
 
+def table_names(rule: Release) -> list[str]:
+    """Of the tables that a run writes. Two are written only when asked for."""
+    asked = {"aggregates.csv": rule.group_by, "difference.csv": rule.compare}
+    return [name for name in TABLES if asked.get(name, True)]
+
+
 def table_files(pipeline: Pipeline) -> dict[str, bytes]:
-    return {name: make(pipeline) for name, make in TABLES.items()}
+    return {name: TABLES[name](pipeline) for name in table_names(pipeline.analysis.release)}

@@ -38,10 +38,13 @@ def _text(cells: Texts) -> Any:
     return pd.arrays.ArrowStringArray(text, dtype=pd.StringDtype("pyarrow", np.nan))
 
 
-def _with_warning(fitted: Fitted, columns: dict[str, Any]) -> pd.DataFrame:
+def marked_if_unconverged(fitted: Fitted, frame: pd.DataFrame) -> pd.DataFrame:
     """A table travels without its summary, so one from a fit that did not converge says so itself."""
-    frame = as_frame(fitted.prepared, columns)
     return frame if fitted.converged else frame.assign(warning="not converged")
+
+
+def _with_warning(fitted: Fitted, columns: dict[str, Any]) -> pd.DataFrame:
+    return marked_if_unconverged(fitted, as_frame(fitted.prepared, columns))
 
 
 def _variance_used(fitted: Fitted) -> Floats:
@@ -78,11 +81,15 @@ def model_columns(model: Estimates) -> dict[str, Any]:
     }
 
 
-def estimates_frame(model: Estimates, benchmarked: Mapping[str, Assessed]) -> pd.DataFrame:
+def estimates_frame(
+    model: Estimates, benchmarked: Mapping[str, Assessed], chances: Floats | None = None
+) -> pd.DataFrame:
     columns = model_columns(model)
     for method, assessed in benchmarked.items():
         columns[f"{method}_estimate"] = model.prepared.all_estimates(assessed.estimate[0])
         columns[f"{method}_mse"] = model.prepared.all_errors(assessed.uncertainty.mse[0])
+    if chances is not None:
+        columns["chance_above"] = chances
     return _with_warning(model.fitted, columns)
 
 

@@ -13,6 +13,7 @@ from saecore.messages import Message
 from saecore.models.base import Fit
 from saecore.models.capabilities import HasCriteria
 from saecore.outputs import notices
+from saecore.outputs.answer_text import asked_notes
 from saecore.outputs.benchmark_tables import aggregates_frame, cost_frame
 from saecore.outputs.frames import reference_frame
 from saecore.outputs.verdict_text import judged_checks
@@ -145,6 +146,7 @@ def summarise(pipeline: Pipeline) -> Summary:
     notes = notices.data_notes(prepared)
     if benchmarks:
         notes += notices.benchmark_notes(benchmarks)
+    notes += [Message(sentence) for sentence in asked_notes(pipeline)]
     return Summary(
         title=analysis.title,
         model=prepared.choice.kind.name,

@@ -6,6 +6,8 @@ from saecore.benchmarking import methods
 from saecore.benchmarking.bootstrap import Assessed, Assessor, Refits
 from saecore.diagnostics import checks, survey_checks
 from saecore.errors import InputError, faults_about
+from saecore.inference.errors import Adjustment, adjustment_of
+from saecore.inference.predictive import Predictive
 from saecore.inputs.maps import Shapes
 from saecore.inputs.prepared import build_targets
 from saecore.inputs.targets import EQUAL_WEIGHTS, Targets
@@ -38,6 +40,16 @@ def assess_benchmark(
         if assessed.result.fault:
             raise InputError(assessed.result.fault)
     return assessed
+
+
+def predictive(fitted: Fitted, usual: Assessed, is_benchmarked: bool, level: float, factor: float) -> Predictive:
+    return Predictive(fitted.whole, usual, is_benchmarked, level, factor)
+
+
+def adjustment(
+    refits: Refits, base: Assessed, benchmarked: Assessed, targets: Targets, progress: Progress
+) -> Adjustment:
+    return adjustment_of(refits, base, benchmarked, targets.chosen, progress)
 
 
 def why_not_benchmark(method: str, fit: Predictions, targets: Targets) -> str | None:

@@ -9,15 +9,19 @@ from saecore.diagnostics import checks, survey_checks
 from saecore.diagnostics.checks import Check
 from saecore.diagnostics.dependence import variance_dependence
 from saecore.errors import Faults, InputError, faults_coded
+from saecore.inference.errors import Adjustment, joint_errors
+from saecore.inference.predictive import Predictive
 from saecore.inputs.derived_groups import derived_groups
 from saecore.inputs.maps import Shapes, match_shapes
 from saecore.inputs.options import specification_of
 from saecore.inputs.prepared import Prepared, build_targets, prepare
+from saecore.inputs.regions import regions_of
 from saecore.inputs.sources import Library, Sources, load_sources
 from saecore.inputs.targets import Targets, check_allocation, has_equal_weights
 from saecore.memo import Memo
 from saecore.messages import Code, Message
 from saecore.models.capabilities import Lacking
+from saecore.models.joint import JointErrors
 from saecore.pipeline import assessing, rehearsing
 from saecore.pipeline.fitting import Fitted, fit_domains
 from saecore.rehearsal.grades import Grade, Performance, grade_of_bias
@@ -216,6 +220,28 @@ class Pipeline:
         method = self.analysis.benchmark.publish
         return self.benchmarked(method) if method else self.base
 
+    @cached_property
+    def predictive(self) -> Predictive:
+        """Where each modelled area's value may lie, by the figures that are final."""
+        method = self.analysis.benchmark.publish
+        usual = self._usual_benchmark(method) if method else self._usual_base
+        inputs = (self.fitted, usual, bool(method), self.analysis.uncertainty.level, self.interval_factor(method))
+        return self.memo.call(assessing.predictive, *inputs)
+
+    @cached_property
+    def joint_errors(self) -> JointErrors:
+        """Of the model's estimates before any benchmark."""
+        return self.memo.call(joint_errors, self._refits, self._usual_base, self.memo.report, keep=2)
+
+    @cached_property
+    def adjustment(self) -> Adjustment | None:
+        """What the published benchmark does to those errors, if there is one."""
+        method = self.analysis.benchmark.publish
+        if not method:
+            return None
+        inputs = (self._refits, self._usual_base, self._usual_benchmark(method), self.targets, self.memo.report)
+        return self.memo.call(assessing.adjustment, *inputs)
+
     def validate(self) -> None:
         """Raise every fault that the data and settings hold, together."""
         faults = Faults()
@@ -223,6 +249,8 @@ class Pipeline:
             _ = self.fitted, self.benchmarks
             if self.analysis.uncertainty.interval_factor is not None:
                 self.interval_factor()
+            if self.analysis.release.group_by:
+                regions_of(self.prepared, self.analysis.release.group_by, self.analysis.benchmark)
         with faults.collect():
             _ = self.shapes
         for name in (self.analysis.benchmark.group, self.analysis.benchmark.weight):

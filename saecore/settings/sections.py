@@ -218,6 +218,9 @@ class Release(Section):
     caution_above: float = Field(default=0.166, gt=0)
     suppress_above: float = Field(default=0.333, gt=0)
     decimals: int | None = Field(default=None, ge=-9, le=15)
+    threshold: float | None = None
+    group_by: str | None = None
+    compare: Codes = ()
 
 
 class Report(Section):

@@ -14,9 +14,10 @@ from saecore.messages import Message
 from saecore.models.area.area_level import AreaModel
 from saecore.models.area.independent import IndependentFit
 from saecore.models.base import Draw
-from saecore.models.capabilities import AugmentsByShift, HasMaximumLikelihood
+from saecore.models.capabilities import AugmentsByShift, HasJointErrors, HasMaximumLikelihood
 from saecore.models.data import TRUE_MODEL, Departure
 from saecore.models.design import Design
+from saecore.models.joint import JointErrors
 from saecore.models.options import SolverOptions, start_option
 from saecore.models.values import Criteria
 from saecore.numerics.arrays import Bools, Floats, divide
@@ -213,7 +214,7 @@ class Solution:
 
 
 @dataclass(frozen=True)
-class CurvedMeanFit(IndependentFit, HasMaximumLikelihood, AugmentsByShift):
+class CurvedMeanFit(IndependentFit, HasJointErrors, HasMaximumLikelihood, AugmentsByShift):
     model: CurvedMean[Any]
     solution: Solution
 
@@ -229,6 +230,11 @@ class CurvedMeanFit(IndependentFit, HasMaximumLikelihood, AugmentsByShift):
         estimation = self.in_model * 2 * self.effect_variance**2 * uncertainty / self.total_variance
         leading = rest * self.area_variance[:, None] * self.effect_variance
         return leading + rest**2 * (self.synthetic_variance + estimation)
+
+    def joint_errors(self) -> JointErrors:
+        """Each area's error holds (1 − γ)h'(β̂ − β), by the linearisation that gives its MSE."""
+        rows = ((1 - self.shrinkage) * self.slope)[0, :, None] * self.model.data.design.matrix
+        return JointErrors.through_coefficients(self.mse[0], rows, self.covariance[0])
 
     def redraw(self, rng: np.random.Generator, count: int, departure: Departure = TRUE_MODEL) -> Draw:
         shape = (count, len(self.in_model))

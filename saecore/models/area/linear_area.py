@@ -12,9 +12,10 @@ from saecore.models.area.area_level import AreaModel
 from saecore.models.area.area_variance import METHODS, AreaVariance, LinearOptions, estimate_area_variance
 from saecore.models.area.independent import IndependentFit
 from saecore.models.base import BenchmarkRules, Draw
-from saecore.models.capabilities import AugmentsByRefit, HasMaximumLikelihood
+from saecore.models.capabilities import AugmentsByRefit, HasJointErrors, HasMaximumLikelihood
 from saecore.models.data import TRUE_MODEL, AreaData, Departure
 from saecore.models.design import Design
+from saecore.models.joint import JointErrors
 from saecore.models.values import Criteria, FitStatistics, zero_variance_caveats
 from saecore.numerics.arrays import Bools, Floats, Groups
 from saecore.numerics.regression import added_basis, orthonormal_basis
@@ -79,7 +80,7 @@ class FayHerriot(AreaModel[LinearOptions]):
 
 
 @dataclass(frozen=True)
-class FayHerriotFit(IndependentFit, HasMaximumLikelihood, AugmentsByRefit):
+class FayHerriotFit(IndependentFit, HasJointErrors, HasMaximumLikelihood, AugmentsByRefit):
     model: FayHerriot
     found: AreaVariance
 
@@ -109,6 +110,11 @@ class FayHerriotFit(IndependentFit, HasMaximumLikelihood, AugmentsByRefit):
         if self.model.options.method == "ml":
             area_variance = area_variance - self.found.bias
         return self.synthetic_variance + area_variance[:, None] * self.effect_variance
+
+    def joint_errors(self) -> JointErrors:
+        """Each area's error holds (1 − γ)z'(β̂ − β)."""
+        rows = (1 - self.shrinkage[0, :, None]) * self.model.data.design.matrix
+        return JointErrors.through_coefficients(self.mse[0], rows, self.covariance[0])
 
     def redraw(self, rng: np.random.Generator, count: int, departure: Departure = TRUE_MODEL) -> Draw:
         data = self.model.data

@@ -38,6 +38,13 @@ class Scale(ABC):
     def range(self, relative_to_direct: bool) -> Range | None:
         """Which direct estimates can enter, where their variances are relative to themselves or are not."""
 
+    def bounded_forward(self, values: Floats) -> Floats:
+        """Of any number. What lies beyond all data goes to ±∞."""
+        highest = 1 if self.is_proportion else np.inf
+        with np.errstate(divide="ignore"):
+            scaled = self.forward(values.clip(0, highest))
+        return np.select([values < 0, values >= highest], [-np.inf, np.inf], scaled)
+
     def bounded_back(self, values: Floats) -> Floats:
         return self.back(values.clip(*self.ends))
 

@@ -18,16 +18,27 @@ from saecore.models.capabilities import (
     HasCriteria,
     HasGapVariance,
     HasInfluence,
+    HasJointErrors,
     HasMaximumLikelihood,
     HasModelScale,
     HasOwnBootstrap,
+    HasPredictive,
     Replicate,
     mean_squared_error,
 )
 from saecore.models.data import TRUE_MODEL, AreaData, Departure
 from saecore.models.design import Design
+from saecore.models.joint import JointErrors
 from saecore.models.options import option
-from saecore.models.values import Coefficients, Criteria, FitStatistics, Influence, Residuals, Uncertainty
+from saecore.models.values import (
+    Coefficients,
+    Criteria,
+    FitStatistics,
+    Influence,
+    Residuals,
+    Uncertainty,
+    normal_chance_above,
+)
 from saecore.numerics.arrays import Bools, Floats, Groups
 from saecore.numerics.regression import gls
 from saecore.progress import Progress, no_progress
@@ -143,7 +154,16 @@ class Transformed(Model[AreaData, FayHerriotOptions]):
 
 
 class TransformedFit(
-    Fit, HasModelScale, HasInfluence, HasCriteria, HasMaximumLikelihood, HasOwnBootstrap, Allocates, HasGapVariance
+    Fit,
+    HasJointErrors,
+    HasPredictive,
+    HasModelScale,
+    HasInfluence,
+    HasCriteria,
+    HasMaximumLikelihood,
+    HasOwnBootstrap,
+    Allocates,
+    HasGapVariance,
 ):
     """Estimates on the original scale. Parameters and diagnostics stay on the model's."""
 
@@ -204,6 +224,16 @@ class TransformedFit(
 
     def bootstrap(self, estimate: Floats, replicates: Iterable[Replicate], level: float, kind: str) -> Uncertainty:
         return replace(self.uncertainty(level), mse=mean_squared_error(replicates))
+
+    def joint_errors(self) -> JointErrors:
+        return self.inner.joint_errors()
+
+    def chance_above(self, thresholds: Floats) -> Floats:
+        inner = self.inner
+        return normal_chance_above(inner.estimate[0], np.sqrt(inner.mse[0]), self.scale.bounded_forward(thresholds))
+
+    def draw_values(self, rng: np.random.Generator, count: int) -> Floats:
+        return self.scale.bounded_back(self.inner.estimate[0] + self.joint_errors().draw(rng, count))
 
     def redraw(self, rng: np.random.Generator, count: int, departure: Departure = TRUE_MODEL) -> Draw:
         draw = self.inner.redraw(rng, count, departure)

@@ -14,12 +14,14 @@ from saecore.models.capabilities import (
     Clustering,
     HasCriteria,
     HasInfluence,
+    HasJointErrors,
     HasMaximumLikelihood,
     Lacking,
     Restricts,
 )
 from saecore.models.data import TRUE_MODEL, Departure
 from saecore.models.design import Design
+from saecore.models.joint import JointErrors
 from saecore.models.unit import benchmarks as unit_benchmarks
 from saecore.models.unit import influence as unit_influence
 from saecore.models.unit.sums import Moments
@@ -51,7 +53,9 @@ def times(weight: Floats, factor: Floats | None) -> Floats:
     return weight if factor is None else weight * factor
 
 
-class NestedErrorFit(Fit, HasInfluence, HasCriteria, HasMaximumLikelihood, Allocates, AugmentsByWeights, Restricts):
+class NestedErrorFit(
+    Fit, HasJointErrors, HasInfluence, HasCriteria, HasMaximumLikelihood, Allocates, AugmentsByWeights, Restricts
+):
     """The estimate is Σ_sample c·y/C + X̄r'β + (1 − f)v."""
 
     model: "NestedError"
@@ -154,9 +158,22 @@ class NestedErrorFit(Fit, HasInfluence, HasCriteria, HasMaximumLikelihood, Alloc
         if self.model.options.method == "ml":
             area_bias, unit_bias = self._bias_of_ml()
             effect_error = effect_error - (1 - gamma) ** 2 * area_bias - gamma**2 * self.effect_sums.delta * unit_bias
-        leftover = self.parts.remainder - (unsampled * gamma)[..., None] * self.effect_sums.x_mean
-        coefficient_error = quadratic_form(leftover, self.covariance)
+        coefficient_error = quadratic_form(self._leftover(), self.covariance)
         return unsampled**2 * effect_error + coefficient_error + self.unsampled_error_variance
+
+    def _leftover(self) -> Floats:
+        """ξ = X̄r − (1 − f)γx̄, (replicates, areas, q)."""
+        return self.parts.remainder - (self.parts.unsampled * self.shrinkage)[..., None] * self.effect_sums.x_mean
+
+    def supports(self, capability: type) -> bool:
+        if capability is HasJointErrors:
+            # Only in the plain EBLUP is the rest of an area's error uncorrelated with β̂.
+            return not self.is_weighted and not self.model.options.cluster_effect
+        return super().supports(capability)
+
+    def joint_errors(self) -> JointErrors:
+        """Each area's error holds ξ'(β̂ − β)."""
+        return JointErrors.through_coefficients(self.mse[0], self._leftover()[0], self.covariance[0])
 
     def _g3(self) -> Floats:
         """δ²[σe⁴·Var σ̂v² + σv⁴·Var σ̂e² − 2σe²σv²·Cov]/(σv² + σe²δ)³, the cost of estimating the variances."""

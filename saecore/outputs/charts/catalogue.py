@@ -8,6 +8,7 @@ from saecore.errors import InputError
 from saecore.inputs.prepared import Prepared
 from saecore.outputs.charts import (
     agreement,
+    answers,
     benchmarks,
     covariates,
     estimates,
@@ -70,6 +71,12 @@ _OF_ALL_AREAS: dict[str, Builder] = {
     "estimates": estimates.estimates,
     "precision": estimates.precision,
     "reference": estimates.reference,
+    "ranked": answers.ranked,
+    "ranks": answers.ranks,
+    "two_areas": answers.two_areas,
+    "difference": answers.difference,
+    "chance_above": answers.chance_above,
+    "regions": answers.regions,
     "benchmark_aggregates": benchmarks.aggregates,
     "benchmark_changes": benchmarks.changes,
     "benchmark_cost": benchmarks.cost,
@@ -80,6 +87,7 @@ _OF_ALL_AREAS: dict[str, Builder] = {
     "map_estimate": maps.estimate,
     "map_rrmse": maps.rrmse,
     "map_residuals": maps.residuals,
+    "map_chance": answers.chance_map,
     "map_change": maps.change,
 }
 CHARTS = _OF_ONE_MODEL | _OF_ALL_AREAS

@@ -60,6 +60,11 @@ def _of_estimates(subject: Subject, name: str, title: str, values: Floats) -> Ch
     return _map(subject, name, title, values, Axis(subject.quantity), reading, span=both)
 
 
+def chances(subject: Subject, name: str, title: str, values: Floats, reading: str) -> Chart:
+    """On a scale from 0% to 100%, whatever the values."""
+    return _map(subject, name, title, values, Axis("Chance", percent=True), reading, span=np.array([0.0, 1.0]))
+
+
 def direct(subject: Subject) -> Chart:
     require_boundaries(subject)
     return _of_estimates(subject, "map_direct", "Direct estimates", subject.prepared.table.direct)

@@ -5,9 +5,10 @@ import numpy as np
 from saecore.models.area.bayes.links import Likelihood, Link
 from saecore.models.area.bayes.sampler import Sampler
 from saecore.models.data import AreaData
+from saecore.models.joint import JointErrors, most_draws
 from saecore.models.options import Options
 from saecore.models.values import Chains
-from saecore.numerics.arrays import Floats
+from saecore.numerics.arrays import Floats, Ints
 from saecore.numerics.streams import Stream, generator
 from saecore.progress import Progress
 
@@ -177,6 +178,26 @@ class Sampled:
     def quantile(self, probability: float) -> Floats:
         quantiles = [np.quantile(self._kept(block), probability, axis=(0, 1)) for block in self._blocks()]
         return np.concatenate(quantiles)[None, 1 + self.width :]
+
+    def _values(self, rows: Ints | slice) -> Floats:
+        """Some of the kept draws of all the areas' values, (rows, areas)."""
+        areas = slice(1 + self.width, None)
+        return self.centre[areas] + self.unit[areas] * self.draws.reshape(-1, len(self.centre))[rows, areas]
+
+    @property
+    def _draw_count(self) -> int:
+        return len(self.draws) * self.sampler.chains
+
+    def joint_errors(self) -> JointErrors:
+        count = min(most_draws(len(self.data.in_model)), self._draw_count)
+        return JointErrors.from_draws(self._values(np.linspace(0, self._draw_count - 1, count).astype(int)) - self.mean)
+
+    def chance_above(self, thresholds: Floats) -> Floats:
+        blocks = (self._values(slice(start, start + 100)) for start in range(0, self._draw_count, 100))
+        return np.sum([(values > thresholds).sum(0) for values in blocks], axis=0) / self._draw_count
+
+    def draw_values(self, rng: np.random.Generator, count: int) -> Floats:
+        return self._values(rng.choice(self._draw_count, count, replace=count > self._draw_count))
 
     def coefficient_quantile(self, probability: float) -> Floats:
         return np.quantile(self.chains.traces[1:], probability, axis=(1, 2))

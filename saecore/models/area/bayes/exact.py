@@ -12,6 +12,7 @@ from scipy.special import ndtr, ndtri
 
 from saecore.models.area.area_variance import log_likelihood
 from saecore.models.data import AreaData
+from saecore.models.joint import JointErrors, square_root
 from saecore.numerics.arrays import Floats
 from saecore.numerics.regression import gls, quadratic_form
 from saecore.numerics.roots import solve_increasing
@@ -145,6 +146,41 @@ class Exact:
 
     def quantile(self, probability: float) -> Floats:
         return np.hstack([self._quantile(mean, variance, probability) for mean, variance in self._components()])
+
+    def _given(self, node: int) -> tuple[Floats, Floats, Floats]:
+        """At one σ: θ's mean, its variance given β too, and its loadings on β's error, for the first replicate."""
+        data = self.data
+        nodes = self.nodes
+        effects = nodes.variance[node] * data.effect_scale**2
+        rest = np.where(data.in_model, data.variance[0] / (effects + data.variance[0]), 1)
+        mean = rest * (data.design.matrix @ nodes.coefficients[node, 0]) + (1 - rest) * data.direct[0]
+        return mean, rest * effects, rest[:, None] * (data.design.matrix @ square_root(nodes.covariance[node, 0]))
+
+    def joint_errors(self) -> JointErrors:
+        """The posterior covariance: the mean over σ of that given σ, plus the covariance of the means given σ."""
+        weights = self.nodes.weight[:, 0]
+        own = np.zeros(len(self.data.in_model))
+        shared = []
+        for node in np.flatnonzero(weights * (1 + self.nodes.variance / self.area_variance[0]) > 1e-10).tolist():
+            mean, variance, loadings = self._given(node)
+            own += weights[node] * variance
+            shared.append(np.sqrt(weights[node]) * np.column_stack([loadings, mean - self.mean[0]]))
+        return JointErrors.of(own, np.hstack(shared))
+
+    def chance_above(self, thresholds: Floats) -> Floats:
+        chance = np.zeros(len(thresholds))
+        for node, weight in enumerate(self.nodes.weight[:, 0]):
+            mean, variance, loadings = self._given(node)
+            chance += weight * ndtr((mean - thresholds) / np.sqrt(variance + (loadings**2).sum(-1)))
+        return np.minimum(chance, 1)
+
+    def draw_values(self, rng: np.random.Generator, count: int) -> Floats:
+        draws = []
+        for node, number in enumerate(rng.multinomial(count, self.nodes.weight[:, 0])):
+            if number:
+                mean, variance, loadings = self._given(node)
+                draws.append(mean + JointErrors.of(variance, loadings).draw(rng, number))
+        return np.concatenate(draws)
 
     def coefficient_quantile(self, probability: float) -> Floats:
         basis = self.data.design.basis

@@ -16,9 +16,10 @@ from saecore.models.area.independent import IndependentFit
 from saecore.models.area.linear_area import maximum_likelihood_criteria
 from saecore.models.area.log_mean import LogMean, LogMeanOptions
 from saecore.models.base import AnyModel, BenchmarkRules, Draw
-from saecore.models.capabilities import HasMaximumLikelihood, HasPosterior
+from saecore.models.capabilities import HasJointErrors, HasMaximumLikelihood, HasPosterior, HasPredictive
 from saecore.models.data import TRUE_MODEL, AreaData, Departure
 from saecore.models.design import Design
+from saecore.models.joint import JointErrors
 from saecore.models.kinds import Given, Kind, Needs
 from saecore.models.options import Options, option
 from saecore.models.values import Chains, Coefficients, Criteria, FitStatistics, Posterior, Residuals, Uncertainty
@@ -147,7 +148,7 @@ class HierarchicalBayes(AreaModel[BayesOptions]):
 
 
 @dataclass(frozen=True)
-class BayesFit(IndependentFit, HasPosterior, HasMaximumLikelihood):
+class BayesFit(IndependentFit, HasPosterior, HasJointErrors, HasPredictive, HasMaximumLikelihood):
     """V, γ and the synthetic estimate are taken at the posterior means."""
 
     model: HierarchicalBayes
@@ -163,6 +164,15 @@ class BayesFit(IndependentFit, HasPosterior, HasMaximumLikelihood):
 
     def uncertainty(self, level: float) -> Uncertainty:
         return Uncertainty(self.mse, self.source.quantile((1 - level) / 2), self.source.quantile((1 + level) / 2))
+
+    def joint_errors(self) -> JointErrors:
+        return self.source.joint_errors()
+
+    def chance_above(self, thresholds: Floats) -> Floats:
+        return self.source.chance_above(thresholds)
+
+    def draw_values(self, rng: np.random.Generator, count: int) -> Floats:
+        return self.source.draw_values(rng, count)
 
     def residuals(self) -> Residuals:
         """(y − θ + (h(θ) − z'β)/h'(θ))/√V at the posterior mean θ: the residual of the link, linearised there.

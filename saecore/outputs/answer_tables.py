@@ -1,0 +1,67 @@
+"""The tables of chances, ranks, regions and the difference between two areas."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from saecore.outputs.answer_text import region_remarks
+from saecore.outputs.frames import as_frame, estimates_frame, marked_if_unconverged
+from saecore.pipeline.answers import aggregates_by, area_ranks, chances_above, difference_between
+from saecore.pipeline.figures import final_figures, model_estimates
+from saecore.pipeline.steps import Pipeline
+
+
+def estimates_with_chances(pipeline: Pipeline) -> pd.DataFrame:
+    """The table of estimates, with `chance_above` if there is a threshold."""
+    threshold = pipeline.analysis.release.threshold
+    chances = None if threshold is None else chances_above(pipeline, threshold)
+    return estimates_frame(model_estimates(pipeline), pipeline.benchmarks, chances)
+
+
+def ranks_frame(pipeline: Pipeline) -> pd.DataFrame:
+    """The areas that have an estimate, from the highest down."""
+    final = final_figures(pipeline)
+    ranks = area_ranks(pipeline)
+    places = {"rank": ranks.rank, "rank_lower": ranks.lower, "rank_upper": ranks.upper}
+    figures = {"estimate": final.estimate, "lower": final.lower, "upper": final.upper, "quality": final.quality}
+    table = as_frame(pipeline.prepared, {"label": pipeline.prepared.sources.labels, **places, **figures})
+    table = table.dropna(subset="rank").astype(dict.fromkeys(places, int))
+    return marked_if_unconverged(pipeline.fitted, table.sort_values("rank", kind="stable", ignore_index=True))
+
+
+def regions_frame(pipeline: Pipeline, column: str) -> pd.DataFrame:
+    found = aggregates_by(pipeline, column)
+    regions = found.regions
+    table = pd.DataFrame(
+        {
+            "group": regions.names,
+            "estimate": found.estimate,
+            "mse": found.mse,
+            "lower": found.lower,
+            "upper": found.upper,
+            "direct": found.direct,
+        }
+    )
+    if regions.has_totals:
+        size = regions.sum(regions.sizes)
+        table = table.assign(total=size * found.estimate, total_mse=size**2 * found.mse)
+    remarks = region_remarks(found)
+    if any(remarks):
+        table["note"] = [remark or np.nan for remark in remarks]
+    return marked_if_unconverged(pipeline.fitted, table)
+
+
+def difference_frame(pipeline: Pipeline, codes: Sequence[str]) -> pd.DataFrame:
+    found = difference_between(pipeline, codes)
+    first, second = pipeline.prepared.sources.areas.codes[list(found.areas)]
+    row = {
+        "first": first,
+        "second": second,
+        "difference": found.estimate,
+        "mse": found.mse,
+        "lower": found.lower,
+        "upper": found.upper,
+        "chance_first_higher": found.chance_higher,
+    }
+    return marked_if_unconverged(pipeline.fitted, pd.DataFrame([row]))

@@ -1,0 +1,158 @@
+"""The answers about ranks, two areas, a threshold and regions, as sentences for the pages and the report."""
+
+import numpy as np
+
+from saecore.pipeline.answers import Aggregates, aggregates_by, area_ranks, chances_above, difference_between
+from saecore.pipeline.figures import final_figures
+from saecore.pipeline.steps import Pipeline
+from saecore.text import counted, decimals_for, listed, number
+
+EQUAL_WEIGHTS = "With no population column, every area counts equally in its region."
+GIVEN_TARGET = "A benchmark target that you gave is taken to have no error, so add its own to any region that it fixes."
+NO_AREA_VARIANCE = (
+    "The area variance is at or near zero, so the model sees no differences between areas beyond the covariates. "
+    "Ranks, chances and differences then look surer than they are."
+)
+
+
+def level_of(pipeline: Pipeline) -> str:
+    return f"{pipeline.analysis.uncertainty.level * 100:g}%"
+
+
+def as_typed(value: float) -> str:
+    return f"{value:,.12g}"
+
+
+def chance(share: float) -> str:
+    """A model is never quite sure, so no chance is rounded to 0% or 100%."""
+    if 0.995 <= share < 1:
+        return "over 99%"
+    if 0 < share <= 0.005:
+        return "under 1%"
+    return f"{share:.0%}"
+
+
+def cautions(pipeline: Pipeline) -> list[str]:
+    """What weakens every one of these answers."""
+    return [NO_AREA_VARIANCE] if pipeline.fitted.whole.at_boundary[0] else []
+
+
+def ranks_answer(pipeline: Pipeline) -> str:
+    ranks = area_ranks(pipeline)
+    top = int(np.nanargmin(ranks.rank))
+    name = pipeline.prepared.sources.names[top]
+    count = int((~np.isnan(ranks.rank)).sum())
+    first = f"{name} has the highest estimate, and its true rank is between 1 and {ranks.upper[top]:,.0f}."
+    if ranks.upper[top] == 1:
+        first = f"{name} is clearly the highest."
+    width = np.nanmedian(ranks.upper - ranks.lower + 1)
+    return f"{first} A typical area's {level_of(pipeline)} interval spans {width:,.0f} of the {count:,} ranks."
+
+
+def difference_answer(pipeline: Pipeline) -> str:
+    """For an analysis with two areas to `compare`."""
+    found = difference_between(pipeline, pipeline.analysis.release.compare)
+    first, second = pipeline.prepared.sources.names[list(found.areas)]
+    decimals = decimals_for((found.upper - found.lower) or found.estimate, 3)
+    estimate, lower, upper = (f"{value:,.{decimals}f}" for value in (found.estimate, found.lower, found.upper))
+    verdict = f"{first} and {second} cannot be told apart."
+    if found.is_clear:
+        verdict = f"{first} is {'higher' if found.estimate > 0 else 'lower'} than {second}."
+    return (
+        f"{verdict} The difference is {estimate}, with a {level_of(pipeline)} interval from {lower} to {upper}. "
+        f"The chance that {first} is the higher is {chance(found.chance_higher)}."
+    )
+
+
+def threshold_answer(pipeline: Pipeline) -> str:
+    """For an analysis with a `threshold`."""
+    threshold = pipeline.analysis.release.threshold
+    assert threshold is not None
+    chances = chances_above(pipeline, threshold)
+    chances = chances[~np.isnan(chances)]
+    level = pipeline.analysis.uncertainty.level
+    sure = max(level, 1 - level)
+    above = int((chances > sure).sum())
+    below = int((chances < 1 - sure).sum())
+    sentence = (
+        f"With a chance of over {sure * 100:g}%, {counted(above, 'area')} {'lies' if above == 1 else 'lie'} above "
+        f"{as_typed(threshold)} and {below:,} below it. That leaves {len(chances) - above - below:,} in doubt."
+    )
+    final = final_figures(pipeline)
+    if np.nanmin(final.lower) <= threshold <= np.nanmax(final.upper):
+        return sentence
+    span = f"{number(np.nanmin(final.estimate))} to {number(np.nanmax(final.estimate))}"
+    return f"{sentence} The estimates run from {span}, so check the threshold's units."
+
+
+def regions_answer(found: Aggregates) -> str:
+    names = found.regions.names
+    count = int((~np.isnan(found.estimate)).sum())
+    if count == 0:
+        return "No region has an estimate."
+    low = int(np.nanargmin(found.estimate))
+    high = int(np.nanargmax(found.estimate))
+    if count == 1:
+        return f"The estimate for {names[high]} is {number(found.estimate[high])}."
+    return (
+        f"The {count:,} regions' estimates run from {number(found.estimate[low])} in {names[low]} to "
+        f"{number(found.estimate[high])} in {names[high]}."
+    )
+
+
+def region_notes(pipeline: Pipeline, found: Aggregates) -> list[str]:
+    """How the areas were put together, and what a reader must know of the result."""
+    regions = found.regions
+    if regions.are_sums:
+        notes = ["Each region's estimate is the sum of its areas' estimates."]
+    elif regions.weight_column:
+        notes = [f"Each region's estimate is the mean of its areas' estimates, weighted by {regions.weight_column}."]
+    else:
+        notes = [EQUAL_WEIGHTS]
+    names = pipeline.prepared.sources.names
+    outside = regions.groups.index < 0
+    if outside.any():
+        notes.append(f"No region is given for {counted(int(outside.sum()), 'area')} ({listed(names[outside])}).")
+    if (absent := ~outside & ~regions.has_estimate).any():
+        notes.append(
+            f"The regions leave out {counted(int(absent.sum()), 'area')} with no estimate ({listed(names[absent])})."
+        )
+    if partial := int((found.without_direct > 0).sum()):
+        result = "there is no direct total" if regions.are_sums else "the direct estimate covers only the others"
+        notes.append(f"In {counted(partial, 'region')} some areas have no direct estimate, so {result}.")
+    if pipeline.adjustment and pipeline.adjustment.constraints.is_published:
+        notes.append(GIVEN_TARGET)
+    return notes
+
+
+def region_remarks(found: Aggregates) -> list[str]:
+    """For each region, what its row must say when the table travels alone."""
+    regions = found.regions
+    absent = regions.count(~regions.has_estimate)
+    remarks = []
+    for region in range(len(regions.names)):
+        parts = []
+        if not regions.are_sums and not regions.weight_column:
+            parts.append("areas weighted equally")
+        if absent[region]:
+            parts.append(f"leaves out {counted(absent[region], 'area')} with no estimate")
+        if found.without_direct[region]:
+            parts.append(f"no direct estimate for {counted(found.without_direct[region], 'area')}")
+        if found.is_target[region]:
+            parts.append("fixed by the given target, whose own error is not counted")
+        remarks.append("; ".join(parts))
+    return remarks
+
+
+def asked_notes(pipeline: Pipeline) -> list[str]:
+    """The answers to the questions that the analysis asks in [release]."""
+    rule = pipeline.analysis.release
+    notes = []
+    if rule.threshold is not None:
+        notes.append(threshold_answer(pipeline))
+    if rule.compare:
+        notes.append(difference_answer(pipeline))
+    if rule.group_by:
+        found = aggregates_by(pipeline, rule.group_by)
+        notes += [regions_answer(found), *region_notes(pipeline, found)]
+    return notes + cautions(pipeline) if notes else []
