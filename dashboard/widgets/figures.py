@@ -8,14 +8,18 @@ import streamlit as st
 
 from dashboard.state.workspace import Workspace
 from dashboard.widgets.messages import md
+from saecore.outputs.charts.canvas import Window
 from saecore.outputs.charts.catalogue import chart_named, retitled
-from saecore.outputs.charts.description import Chart, Panel
+from saecore.outputs.charts.description import Chart, Panel, fingerprint
 from saecore.outputs.charts.parts import UnavailableError
 from saecore.outputs.charts.screen import to_plotly
+from saecore.outputs.charts.screen_layers import is_crowded
 from saecore.outputs.csv_files import to_csv
 from saecore.settings import Figures
 
 _CONFIG = {"displaylogo": False, "modeBarButtons": [["zoom2d", "pan2d", "resetScale2d"]], "scrollZoom": False}
+# A zoomed figure starts from its window, so "reset" would go nowhere. zoom.js takes "autoscale" for the whole chart.
+_PAINTED_CONFIG = _CONFIG | {"modeBarButtons": [["zoom2d", "pan2d", "autoScale2d"]], "doubleClick": "autosize"}
 FORMATS = ("png", "svg", "pdf")
 
 
@@ -61,35 +65,60 @@ def named_chart(space: Workspace, name: str) -> Chart | Panel | None:
     return space.memo.get("chart", (space.identity, space.domain, name), build, keep=36)
 
 
-def show_chart(
-    space: Workspace, chart: Chart | Panel, selectable: bool = True, is_judged: bool = True, compact: bool = False
-) -> None:
-    """A `compact` chart is the small figure alone: the page gives it a heading, and a way to its full self."""
+def _window_of(box: dict[str, list[float]]) -> Window | None:
+    """What zoom.js reports. None stands for the whole chart."""
+    left, right = sorted(box["x"])
+    bottom, top = sorted(box["y"])
+    return Window(left, right, bottom, top) if left < right and bottom < top else None
+
+
+def _plot(space: Workspace, chart: Chart | Panel, selectable: bool, compact: bool) -> None:
     key = f"chart:{chart.name}:compact" if compact else f"chart:{chart.name}"
     selected = space.selected if selectable else None
-    # The chart is kept with its figure so that its identity cannot pass to another object.
-    figure = space.memo.get(
-        "figure", (id(chart), selected, compact), lambda: (to_plotly(chart, selected, True, compact), chart), keep=24
-    )[0]
+    # The chart is kept with its fingerprint so that its identity cannot pass to another object.
+    content = space.memo.get("chart content", id(chart), lambda: (fingerprint(chart), chart), keep=36)[0]
+    # A zoom lasts until the chart or the page changes.
+    zooms = st.session_state.setdefault("zooms", {})
+    if key in zooms and (key not in st.session_state or zooms[key][0] != content):
+        del zooms[key]
+    window = zooms[key][1] if key in zooms else None
+    draw = partial(to_plotly, chart, selected, True, compact, window)
+    figure = space.memo.get("figure", (content, selected, compact, window), draw, keep=36)
+    is_painted = isinstance(chart, Chart) and is_crowded(chart)
 
     def on_select() -> None:
-        for point in st.session_state[key]["selection"]["points"][:1]:
+        selection = st.session_state[key]["selection"]
+        for box in selection["box"][:1]:
+            zooms[key] = (content, _window_of(box))
+        for point in selection["points"][:1]:
             identities = figure.data[point["curve_number"]].customdata
-            if identities is None:
+            if identities is None or not selectable:
                 continue
             area = int(identities[point["point_index"]][0])
             unit = int(identities[point["point_index"]][1])
             if area >= 0:
                 space.select(area, unit if unit >= 0 else None)
 
-    action: Any = on_select if selectable else "ignore"
+    config = _CONFIG
     if compact:
         config = _CONFIG | {"displayModeBar": False}
-        st.plotly_chart(figure, key=key, on_select=action, selection_mode="points", config=config, alt=chart.title)
+    elif is_painted:
+        config = _PAINTED_CONFIG
+    action: Any = on_select if selectable or is_painted else "ignore"
+    modes: Any = ["points", "box"] if is_painted else "points"
+    st.plotly_chart(figure, key=key, on_select=action, selection_mode=modes, config=config, alt=chart.title)
+
+
+def show_chart(
+    space: Workspace, chart: Chart | Panel, selectable: bool = True, is_judged: bool = True, compact: bool = False
+) -> None:
+    """A `compact` chart is the small figure alone: the page gives it a heading, and a way to its full self."""
+    if compact:
+        _plot(space, chart, selectable, compact)
         return
     anchor = f'<span id="{chart.name}" style="scroll-margin-top: 6rem"></span>'
     st.markdown(f"{anchor}**{md(chart.title)}**", unsafe_allow_html=True)
-    st.plotly_chart(figure, key=key, on_select=action, selection_mode="points", config=_CONFIG, alt=chart.title)
+    _plot(space, chart, selectable, compact)
     with st.container(horizontal=True, wrap=False):
         notes = chart.all_notes if isinstance(chart, Chart) else []
         st.caption(md(" ".join([chart.reading, *notes])), wrap=True)

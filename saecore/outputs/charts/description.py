@@ -1,12 +1,23 @@
 """What a chart shows, with no word of how it is drawn."""
 
+import hashlib
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, is_dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from saecore.numerics.arrays import Floats, Ints
+from saecore.numerics.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Aside:
+    """A stretch of the x axis that is a panel of its own, for points that have no place in the axis's order."""
+
+    label: str
+    start: float
+    end: float
 
 
 @dataclass(frozen=True)
@@ -18,6 +29,7 @@ class Axis:
     percent: bool = False
     limits: tuple[float, float] | None = None
     ticks: dict[float, str] = field(default_factory=dict)
+    aside: Aside | None = None
 
     def clip(self, values: Floats) -> Floats:
         return values.clip(*self.limits) if self.limits else values
@@ -40,7 +52,7 @@ class Points:
             self,
             x=self.x[rows],
             y=self.y[rows],
-            names=[self.names[row] for row in rows] if len(self.names) else (),
+            names=[self.names[row] for row in rows.tolist()] if len(self.names) else (),
             areas=None if self.areas is None else self.areas[rows],
             units=None if self.units is None else self.units[rows],
         )
@@ -128,6 +140,15 @@ class Chart:
     def is_map(self) -> bool:
         return any(isinstance(layer, Shapes) for layer in self.layers)
 
+    @property
+    def aside(self) -> Aside | None:
+        """The x axis's side panel, unless it would be empty."""
+        aside = self.x.aside
+        for layer in self.layers:
+            if aside and isinstance(layer, Points) and ((layer.x >= aside.start) & (layer.x <= aside.end)).any():
+                return aside
+        return None
+
     def layer(self, label: str) -> Layer:
         return next(layer for layer in self.layers if getattr(layer, "label", "") == label)
 
@@ -139,6 +160,10 @@ class Chart:
         else:
             values = np.concatenate([np.ravel(part) for part in self._values(which)])
             low, high = _span(values, axis.log)
+        if which == "x" and (aside := self.aside):
+            high = max(high, aside.end)
+            margin = 0.01 * (high - aside.start)
+            return aside.start - margin, high + 3 * margin
         if axis.log:
             margin = max(high / low, 2) ** 0.05
             return low / margin, high * margin
@@ -158,9 +183,7 @@ class Chart:
             elif isinstance(layer, Bars):
                 yield np.append(layer.x - layer.width / 2, layer.x + layer.width / 2)
             elif isinstance(layer, Shapes):
-                column = "xy".index(which)
-                for rings in layer.rings:
-                    yield from (ring[:, column] for ring in rings)
+                yield np.concatenate([ring for rings in layer.rings for ring in rings])[:, "xy".index(which)]
             else:
                 yield getattr(layer, which)
 
@@ -175,11 +198,14 @@ class Chart:
             y = np.full(2, rule.value)
         return Line(x, y, rule.label, "reference")
 
+    def _is_beyond(self, points: Points) -> Bools:
+        return (self.x.clip(points.x) != points.x) | (self.y.clip(points.y) != points.y)
+
     def split_at_limits(self, points: Points) -> tuple[Points, Points, tuple[Floats, Floats]]:
         """The points within the limits, those beyond them, and where on the edge the latter are drawn."""
         x = self.x.clip(points.x)
         y = self.y.clip(points.y)
-        beyond = (x != points.x) | (y != points.y)
+        beyond = self._is_beyond(points)
         if not beyond.any():
             return points, points.take(np.zeros(0, int)), (x[:0], y[:0])
         return points.take(np.flatnonzero(~beyond)), points.take(np.flatnonzero(beyond)), (x[beyond], y[beyond])
@@ -189,8 +215,7 @@ class Chart:
         off_scale = 0
         for layer in self.layers:
             if isinstance(layer, Points):
-                _, beyond, _ = self.split_at_limits(layer)
-                off_scale += len(beyond.x)
+                off_scale += int(self._is_beyond(layer).sum())
         notes = list(self.notes)
         if off_scale == 1:
             notes.append("A star marks a point off the scale.")
@@ -242,3 +267,25 @@ class Panel:
     def data(self) -> pd.DataFrame:
         table = pd.concat([chart.data().assign(chart=chart.name) for chart in self.charts], ignore_index=True)
         return table.assign(warning=self.warning) if self.warning else table
+
+
+def _bytes_of(part: Any) -> Iterator[bytes]:
+    if is_dataclass(part):
+        yield type(part).__name__.encode()
+        for value in vars(part).values():
+            yield from _bytes_of(value)
+    elif isinstance(part, np.ndarray) and part.dtype != object:
+        yield part.tobytes()
+    elif isinstance(part, list | tuple | np.ndarray) and len(part) and isinstance(part[0], str):
+        yield "\0".join(part).encode(errors="replace")
+    elif isinstance(part, list | tuple | np.ndarray):
+        yield b"%d items" % len(part)
+        for item in part:
+            yield from _bytes_of(item)
+    else:
+        yield repr(part).encode()
+
+
+def fingerprint(chart: Chart | Panel) -> bytes:
+    """Equal for charts that show the same, so that one which a change left alone is not drawn again."""
+    return hashlib.sha256(b"\1".join(_bytes_of(chart))).digest()

@@ -12,12 +12,12 @@ from saecore.errors import InputError
 from saecore.inputs.prepared import Prepared
 from saecore.models.capabilities import Lacking
 from saecore.numerics.arrays import Floats, Ints
-from saecore.outputs.charts.description import Axis, Band, Labels, Layer, Line, Points, Rule
+from saecore.outputs.charts.description import Aside, Axis, Band, Labels, Layer, Line, Points, Rule
 from saecore.pipeline.diagnosis import Diagnosis
 from saecore.pipeline.figures import Estimates, Final, final_figures, model_estimates
 from saecore.pipeline.steps import Pipeline
 
-MOST_POINTS = 4000
+MOST_POINTS = 50_000
 _THINNING_SEED = 0
 """Not the analysis's seed: the same points are drawn whatever that is."""
 _MOST_TICKS = 25
@@ -83,13 +83,13 @@ class Subject:
     def points(
         self, x: Floats, y: Floats, areas: Ints, label: str, style: str = "data", units: Ints | None = None
     ) -> Points:
-        """The finite points, thinned if there are too many to draw quickly."""
+        """The finite points, thinned if there are too many for a figure and its file of plotted data."""
         rows = np.flatnonzero(np.isfinite(x) & np.isfinite(y))
         if len(rows) > MOST_POINTS:
             self.note(f"Thinned from {len(rows):,} points to about {MOST_POINTS:,}; the extremes are all kept.")
             rows = rows[_thinned(x[rows], y[rows])]
         sources = self.prepared.sources
-        names = list(sources.names[areas[rows]])
+        names = sources.names[areas[rows]].tolist()
         if units is not None and sources.units:
             noun = "unit" if sources.data.unit else "row"
             unit_names = sources.units.names(units[rows])
@@ -103,18 +103,39 @@ class Subject:
 
     @cached_property
     def by_size(self) -> tuple[Floats, Axis]:
-        """Each area's rank by sample size, or by variance without one, and the axis for it."""
+        """Each area's rank by sample size, or by variance without one, and the axis for it.
+
+        Unsampled areas have no rank. They lie below zero, in a narrow panel of their own.
+        """
         table = self.prepared.table
-        if not table.has_sample_size:
-            self.note("There are no sample sizes, so areas are ordered by their direct variance.")
-            variance = np.where((table.variance > 0) | self.prepared.exact, table.variance, np.inf)
-            return _ranks(-variance), Axis("Areas from the largest direct variance to the smallest")
         sizes = np.nan_to_num(table.sample_size)
-        return _ranks(sizes), Axis("Sample size, with areas evenly spaced", ticks=_size_ticks(sizes))
+        unsampled = np.isnan(table.direct) & (sizes <= 0)
+        positions = np.zeros(len(sizes))
+        positions[unsampled], aside = set_aside(int(unsampled.sum()), int((~unsampled).sum()))
+        if table.has_sample_size:
+            positions[~unsampled] = _ranks(sizes[~unsampled])
+            ticks = _size_ticks(sizes[~unsampled])
+            return positions, Axis("Sample size, with areas evenly spaced", ticks=ticks, aside=aside)
+        self.note("There are no sample sizes, so areas are ordered by their direct variance.")
+        variance = np.where((table.variance > 0) | self.prepared.exact, table.variance, np.inf)
+        positions[~unsampled] = _ranks(-variance[~unsampled])
+        # Numbered ticks would run on into the panel, where they mean nothing.
+        ticks = _size_ticks(positions[~unsampled]) if aside else {}
+        return positions, Axis("Areas from the largest direct variance to the smallest", ticks=ticks, aside=aside)
 
     def by_area(self, values: Floats, label: str, style: str) -> Points:
         """A value for each of all the areas, in order of size."""
         return self.points(self.by_size[0], values, np.arange(len(values)), label, style)
+
+
+def set_aside(unsampled: int, ranked: int) -> tuple[Floats, Aside | None]:
+    """Positions for the unsampled areas, and their panel, to the left of areas that are ranked from 1."""
+    if not unsampled:
+        return np.zeros(0), None
+    end = -0.06 * ranked
+    start = end - 0.24 * max(ranked, 1)
+    positions = start + (end - start) * (0.06 + 0.88 * (np.arange(unsampled) + 0.5) / unsampled)
+    return positions, Aside(f"{unsampled:,} unsampled", start, end)
 
 
 def _ranks(values: Floats) -> Floats:

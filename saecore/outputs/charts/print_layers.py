@@ -10,7 +10,7 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
-from saecore.outputs.charts.description import Axis, Band, Bars, Chart, Labels, Line, Points, Rule, Shapes
+from saecore.outputs.charts.description import Aside, Axis, Band, Bars, Chart, Labels, Line, Points, Rule, Shapes
 from saecore.outputs.charts.palette import NO_CLASS, NO_VALUE, STYLES, map_colours, rings_by_class
 from saecore.text import printable
 
@@ -26,6 +26,8 @@ _MARKERS = {
 }
 _RELATIVE_MARKER_SIZES = {"circle": 1, "square": 0.85, "diamond": 0.9}
 _LONGEST_NAME = 34
+_MOST_VECTOR_POINTS = 4000
+"""In SVG and PDF a longer series is a picture at the figure's resolution, which keeps the file quick to open."""
 
 
 def _colour(style: str, greyscale: bool) -> str:
@@ -75,7 +77,9 @@ def _marker_size(count: int) -> float:
         return 5.5
     if count <= 400:
         return 3.6
-    return 2
+    if count <= 10_000:
+        return 2
+    return 1.2
 
 
 def _points(axes: Any, chart: Chart, layer: Points, greyscale: bool, scale: float) -> Any:
@@ -87,6 +91,7 @@ def _points(axes: Any, chart: Chart, layer: Points, greyscale: bool, scale: floa
         "linestyle": "none",
         "markeredgewidth": 0.8 * scale if style.hollow else 0.0,
         "fillstyle": "none" if style.hollow else "full",
+        "rasterized": len(layer.x) > _MOST_VECTOR_POINTS,
     }
     if len(beyond.x):
         axes.plot(*edge, marker="*", markersize=size + 4 * scale, **pen)
@@ -144,6 +149,20 @@ def _labels(axes: Any, layer: Labels, font_size: float) -> None:
         annotation.set_in_layout(False)
 
 
+def _aside(axes: Any, aside: Aside, font_size: float) -> None:
+    axes.axvspan(aside.start, aside.end, facecolor="#f3f4f6", edgecolor="#999999", linewidth=0.5, zorder=0)
+    axes.annotate(
+        textwrap.fill(aside.label, 10),
+        ((aside.start + aside.end) / 2, 0),
+        xycoords=axes.get_xaxis_transform(),
+        xytext=(0, -3),
+        textcoords="offset points",
+        ha="center",
+        va="top",
+        fontsize=0.85 * font_size,
+    )
+
+
 def _map(axes: Any, layer: Shapes, greyscale: bool, font_size: float) -> list[Any]:
     colours = map_colours(layer, greyscale)
     handles = []
@@ -182,6 +201,8 @@ def draw_axes(axes: Any, chart: Chart, greyscale: bool, font_size: float, scale:
             if layer.label:
                 artist.set_label(layer.label)
                 handles.append(artist)
+    if chart.aside:
+        _aside(axes, chart.aside, font_size)
     for which in "xy":
         _set_axis(axes, chart, which, font_size, scale)
     axes.tick_params(labelsize=0.9 * font_size, length=2.5)

@@ -7,14 +7,21 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
+from saecore.outputs.charts.canvas import Canvas, Window
 from saecore.outputs.charts.description import Axis, Chart, Panel
-from saecore.outputs.charts.screen_layers import Trace, escaped, traces_of
+from saecore.outputs.charts.screen_layers import is_crowded, traces_of
+from saecore.outputs.charts.screen_traces import Trace, escaped
 
 Layout = dict[str, Any]
 _GRID = "rgba(128, 136, 148, 0.18)"
 _LEGEND_WIDTH = 360
 _LEGEND_ROW_HEIGHT = 19
 COMPACT_HEIGHT = 225
+_PAINTED = "painted"
+"""The `meta` of a figure that holds only what is in its window."""
+_AXES_PIXELS = (460, 290)
+_COMPACT_AXES_PIXELS = (300, 175)
+_MAP_PIXELS = 520
 
 
 def _tick_format(axis: Axis, low: float, high: float) -> str:
@@ -25,6 +32,11 @@ def _tick_format(axis: Axis, low: float, high: float) -> str:
     if max(abs(low), abs(high)) < 1e6:
         return ",.6~g"
     return ".3~s"
+
+
+def _range(chart: Chart, which: str) -> list[float]:
+    ends = chart.extent(which)
+    return np.log10(ends).tolist() if getattr(chart, which).log else list(ends)
 
 
 def _axis(chart: Chart, which: str) -> Layout:
@@ -38,7 +50,7 @@ def _axis(chart: Chart, which: str) -> Layout:
             "font": {"size": 13},
             "standoff": 14 if which == "y" else 8,
         },
-        "range": np.log10([low, high]).tolist() if axis.log else [low, high],
+        "range": _range(chart, which),
         "type": "log" if axis.log else "linear",
         "gridcolor": _GRID,
         "showgrid": True,
@@ -53,6 +65,40 @@ def _axis(chart: Chart, which: str) -> Layout:
         layout["dtick"] = 1
         layout["exponentformat"] = "power"
     return layout
+
+
+def _aside(chart: Chart, suffix: str, font_size: int) -> Layout:
+    """The shaded panel and its heading, if the chart has one."""
+    if not chart.aside:
+        return {"shapes": [], "annotations": []}
+    aside = chart.aside
+    place = {"xref": f"x{suffix}", "yref": f"y{suffix} domain"}
+    box = {"type": "rect", "x0": aside.start, "x1": aside.end, "y0": 0, "y1": 1, "layer": "below"}
+    look = {"fillcolor": "rgba(128, 136, 148, 0.1)", "line": {"width": 1, "color": "rgba(128, 136, 148, 0.5)"}}
+    heading = {"text": escaped(aside.label, 10), "x": (aside.start + aside.end) / 2, "y": 0, "yanchor": "top"}
+    return {
+        "shapes": [place | box | look],
+        "annotations": [place | heading | {"showarrow": False, "font": {"size": font_size}}],
+    }
+
+
+def _canvas(chart: Chart, window: Window | None, pixels: tuple[int, int]) -> Canvas | None:
+    """None for a chart that is quick to draw in full."""
+    if not is_crowded(chart):
+        return None
+    window = window or Window(*_range(chart, "x"), *_range(chart, "y"))
+    if chart.is_map:
+        sides = np.array([window.right - window.left, window.top - window.bottom])
+        pixels = tuple(np.ceil(_MAP_PIXELS * sides / sides.max()).astype(int).tolist())
+    return Canvas(window, *pixels, chart.x.log, chart.y.log)
+
+
+def _add_pictures(layout: Layout, canvas: Canvas, suffix: str = "") -> None:
+    window = canvas.window
+    layout[f"xaxis{suffix}"]["range"] = [window.left, window.right]
+    layout[f"yaxis{suffix}"]["range"] = [window.bottom, window.top]
+    place = {"xref": f"x{suffix}", "yref": f"y{suffix}"}
+    layout.setdefault("images", []).extend(picture | place for picture in canvas.pictures)
 
 
 def _legend_rows(traces: list[Trace]) -> int:
@@ -75,8 +121,8 @@ def _shrink(layout: Layout, chart: Chart, traces: list[Trace]) -> None:
     series = [trace for trace in traces if trace["showlegend"] and "legendgroup" in trace]
     for trace in traces:
         trace["showlegend"] = len(series) > 1 and any(trace is other for other in series)
-        if trace.get("mode") == "markers" and not chart.is_map:
-            trace["marker"]["size"] = 0.75 * trace["marker"]["size"]
+        if trace.get("marker", {}).get("size", 0) > 4:
+            trace["marker"]["size"] *= 0.75
         if trace.get("mode") == "text":
             trace["textfont"] = {"size": 10}
     layout["height"] = COMPACT_HEIGHT
@@ -87,7 +133,7 @@ def _shrink(layout: Layout, chart: Chart, traces: list[Trace]) -> None:
         return
     for which, width in (("x", 60), ("y", 32)):
         title = {"text": escaped(getattr(chart, which).label, width), "font": {"size": 11}, "standoff": 5}
-        layout[f"{which}axis"] |= {"title": title, "tickfont": {"size": 10}}
+        layout[f"{which}axis"] |= {"title": title, "tickfont": {"size": 10}, "fixedrange": True}
 
 
 def _frame(chart: Chart | Panel, bare: bool) -> Layout:
@@ -138,10 +184,16 @@ def _panel(panel: Panel, selected: int | None, bare: bool) -> go.Figure:
     for position, part in enumerate(panel.charts):
         # Plotly calls its axes x, x2, x3 and so on.
         suffix = "" if position == 0 else str(position + 1)
-        for trace in traces_of(part, selected):
+        canvas = _canvas(part, None, _COMPACT_AXES_PIXELS) if bare else None
+        for trace in traces_of(part, selected, canvas):
             traces.append(trace | {"xaxis": f"x{suffix}", "yaxis": f"y{suffix}", "showlegend": False})
         layout[f"xaxis{suffix}"] = _axis(part, "x")
         layout[f"yaxis{suffix}"] = _axis(part, "y")
+        if canvas:
+            _add_pictures(layout, canvas, suffix)
+        aside = _aside(part, suffix, 10)
+        layout.setdefault("shapes", []).extend(aside["shapes"])
+        titles += aside["annotations"]
         titles.append(_part_title(f"({string.ascii_lowercase[position]}) {part.title}", suffix))
     rows = math.ceil(len(panel.charts) / 2)
     layout["margin"]["t"] += 25
@@ -152,10 +204,15 @@ def _panel(panel: Panel, selected: int | None, bare: bool) -> go.Figure:
 
 
 def to_plotly(
-    chart: Chart | Panel, selected: int | None = None, bare: bool = False, compact: bool = False
+    chart: Chart | Panel,
+    selected: int | None = None,
+    bare: bool = False,
+    compact: bool = False,
+    window: Window | None = None,
 ) -> go.Figure:
     """`selected` is an area to highlight. A `bare` figure leaves its title and notes to the page around it.
 
+    If it is crowded, a bare figure is painted for the `window` in view, and the page must ask again after a zoom.
     Six `compact` charts fit on a laptop's screen.
     """
     if isinstance(chart, Panel):
@@ -163,7 +220,12 @@ def to_plotly(
     layout = _frame(chart, bare)
     layout["xaxis"] = _axis(chart, "x")
     layout["yaxis"] = _axis(chart, "y")
-    traces = list(traces_of(chart, selected))
+    layout |= _aside(chart, "", 9 if compact else 11)
+    canvas = _canvas(chart, window, _COMPACT_AXES_PIXELS if compact else _AXES_PIXELS) if bare else None
+    traces = list(traces_of(chart, selected, canvas))
+    if canvas:
+        _add_pictures(layout, canvas)
+        layout["meta"] = _PAINTED
     if compact:
         _shrink(layout, chart, traces)
     elif not chart.is_map:

@@ -1,61 +1,42 @@
 """Turns a chart's layers into Plotly traces."""
 
-import html
-import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from saecore.numerics.arrays import Floats
-from saecore.outputs.charts.description import Axis, Band, Bars, Chart, Labels, Line, Points, Rule, Shapes
-from saecore.outputs.charts.palette import (
-    CLASSES,
-    NO_CLASS,
-    NO_VALUE,
-    STYLES,
-    map_colours,
-    red_green_blue,
-    rings_by_class,
+from saecore.numerics.arrays import Floats, Ints
+from saecore.outputs.charts.canvas import MOST_DRAWN, MOST_HOVERED, Canvas
+from saecore.outputs.charts.description import Band, Bars, Chart, Labels, Line, Points, Rule, Shapes
+from saecore.outputs.charts.palette import STYLES
+from saecore.outputs.charts.screen_maps import map_traces
+from saecore.outputs.charts.screen_traces import (
+    HIGHLIGHT,
+    NOBODY,
+    UNDRAWN,
+    Trace,
+    all_escaped,
+    escaped,
+    number_format,
+    plain_trace,
+    translucent,
 )
 
-Trace = dict[str, Any]
 _SYMBOLS = {"up": "triangle-up", "down": "triangle-down"}
-_HIGHLIGHT = "#e6007e"
-_NOBODY = -1
-"""In a point's custom data, in place of its area or its unit."""
+_EXTREMES = 6
+"""How many of a painted series' points at each end of each axis are still drawn."""
+_FEW = 60
+"""A series this short is drawn even in a crowded chart."""
 
 
-def escaped(text: str, width: int = 0) -> str:
-    """Plotly reads tags, entities, $…$ and %{…} in any text, so a user's text must not contain them."""
-    lines = textwrap.wrap(text, width) if width else [text]
-    return "<br>".join(html.escape(line, quote=False).replace("$", "&#36;").replace("%{", "%&#123;") for line in lines)
-
-
-def _translucent(colour: str, opacity: float) -> str:
-    red, green, blue = red_green_blue(colour)
-    return f"rgba({red}, {green}, {blue}, {opacity})"
-
-
-def _trace(label: str = "", **properties: Any) -> Trace:
-    """A trace that ignores the pointer, and is in the legend if it has a label."""
-    return {"type": "scatter", "name": escaped(label), "showlegend": bool(label), "hoverinfo": "skip", **properties}
-
-
-def _number_format(axis: Axis, values: Floats) -> str:
-    if axis.percent:
-        return ".2%"
-    if len(values) and np.nanmedian(np.abs(values)) >= 1000:
-        return ",.0f"
-    return ".4~r"
-
-
-def _marker_size(count: int) -> int:
+def _marker_size(count: int) -> float:
     if count <= 30:
         return 10
     if count <= 400:
         return 7
-    return 4
+    if count <= 12_000:
+        return 4
+    return 3
 
 
 def _hover_template(chart: Chart, points: Points, x_source: str, y_source: str) -> str:
@@ -66,20 +47,20 @@ def _hover_template(chart: Chart, points: Points, x_source: str, y_source: str) 
     for axis, values, source in ((chart.x, points.x, x_source), (chart.y, points.y, y_source)):
         # An axis of ranks or names has no value worth showing.
         if not axis.ticks and not axis.label.startswith(("Areas ", "Units ")):
-            rows.append(f"{escaped(axis.label)}: %{{{source}:{_number_format(axis, values)}}}")
+            rows.append(f"{escaped(axis.label)}: %{{{source}:{number_format(axis, values)}}}")
     return "<br>".join(rows) + f"<extra>{escaped(points.label)}</extra>"
 
 
 def _identities(points: Points) -> list[Any]:
     """The first two columns of custom data: each point's area and its unit."""
-    return [np.full(len(points.x), _NOBODY) if ids is None else ids for ids in (points.areas, points.units)]
+    return [np.full(len(points.x), NOBODY) if ids is None else ids for ids in (points.areas, points.units)]
 
 
-def _markers(chart: Chart, points: Points, size: int) -> Trace:
+def _markers(chart: Chart, points: Points, size: float) -> Trace:
     style = STYLES[points.style]
     symbol = _SYMBOLS.get(style.marker, style.marker)
     return {
-        "type": "scatter",
+        "type": "scatter" if len(points.x) <= MOST_HOVERED else "scattergl",
         "mode": "markers",
         "x": points.x,
         "y": points.y,
@@ -94,13 +75,13 @@ def _markers(chart: Chart, points: Points, size: int) -> Trace:
             "size": size,
         },
         "unselected": {"marker": {"opacity": 0.85}},
-        "text": [escaped(name) for name in points.names] or None,
+        "text": all_escaped(points.names) or None,
         "customdata": np.column_stack(_identities(points)),
         "hovertemplate": _hover_template(chart, points, "x", "y"),
     }
 
 
-def _stars(chart: Chart, points: Points, edge: tuple[Floats, Floats], size: int) -> Trace:
+def _stars(chart: Chart, points: Points, edge: tuple[Floats, Floats], size: float) -> Trace:
     """Points off the scale. A star's position is not its value, so the value travels as custom data."""
     trace = _markers(chart, points, size + 4)
     trace["x"], trace["y"] = edge
@@ -110,130 +91,132 @@ def _stars(chart: Chart, points: Points, edge: tuple[Floats, Floats], size: int)
     return trace
 
 
-def _with_highlight(trace: Trace, points: Points, selected: int | None) -> Iterator[Trace]:
-    """The trace, then a ring around those of its points that belong to the selected area."""
-    yield trace
-    if selected is None or points.areas is None:
+def _extremes(x: Floats, y: Floats) -> Ints:
+    ends = [np.argpartition(sign * values, _EXTREMES)[:_EXTREMES] for values in (x, y) for sign in (1, -1)]
+    return np.unique(np.concatenate(ends))
+
+
+def _series(
+    chart: Chart, points: Points, edge: tuple[Floats, Floats] | None, size: float, canvas: Canvas | None, paint: bool
+) -> Iterator[Trace]:
+    """Markers, or stars at the `edge`. To `paint` leaves only the extremes drawn, and the rest to hover over."""
+    x, y = edge or (points.x, points.y)
+
+    def trace_of(rows: Ints) -> Trace:
+        if edge:
+            return _stars(chart, points.take(rows), (x[rows], y[rows]), size)
+        return _markers(chart, points.take(rows), size)
+
+    rows = np.flatnonzero(canvas.shows(x, y)) if canvas else np.arange(len(x))
+    if canvas is None or not paint or len(rows) <= _FEW:
+        # With no point in view, one beyond it keeps the series in the legend.
+        yield trace_of(rows if len(rows) else np.zeros(1, int))
         return
-    is_selected = points.areas == selected
+    extremes = rows[_extremes(x[rows], y[rows])]
+    bulk = np.setdiff1d(rows, extremes, assume_unique=True)
+    drawn = trace_of(extremes)
+    canvas.paint_points(x[bulk], y[bulk], drawn["marker"], points.label)
+    yield drawn
+    unseen = trace_of(bulk[canvas.hovered(x[bulk], y[bulk])])
+    yield unseen | UNDRAWN | {"marker": UNDRAWN["marker"] | {"color": drawn["marker"]["color"]}}
+
+
+def _highlight(chart: Chart, layer: Points, selected: int | None) -> Iterator[Trace]:
+    """A ring around each point of the selected area."""
+    if selected is None or layer.areas is None:
+        return
+    is_selected = layer.areas == selected
     if is_selected.any():
-        ring = {"symbol": "circle-open", "size": 17, "color": _HIGHLIGHT, "line": {"width": 2.5}}
-        yield _trace(name="Selected", mode="markers", x=trace["x"][is_selected], y=trace["y"][is_selected], marker=ring)
+        ring = {"symbol": "circle-open", "size": 17, "color": HIGHLIGHT, "line": {"width": 2.5}}
+        x = chart.x.clip(layer.x[is_selected])
+        y = chart.y.clip(layer.y[is_selected])
+        yield plain_trace(name="Selected", mode="markers", x=x, y=y, marker=ring)
 
 
-def _points(chart: Chart, layer: Points, selected: int | None) -> Iterator[Trace]:
+def _points(chart: Chart, layer: Points, canvas: Canvas | None, in_view: int) -> Iterator[Trace]:
+    """`in_view` counts the points of all the chart's series."""
     inside, beyond, edge = chart.split_at_limits(layer)
-    size = _marker_size(len(layer.x))
+    size = _marker_size(in_view if canvas and len(layer.x) > _FEW else len(layer.x))
+    paint = in_view > MOST_DRAWN
     if len(inside.x):
-        yield from _with_highlight(_markers(chart, inside, size), inside, selected)
+        yield from _series(chart, inside, None, size, canvas, paint)
     if len(beyond.x):
-        stars = _stars(chart, beyond, edge, size)
-        stars["showlegend"] = len(inside.x) == 0
-        yield from _with_highlight(stars, beyond, selected)
+        for trace in _series(chart, beyond, edge, size, canvas, paint):
+            yield trace | {"showlegend": trace["showlegend"] and not len(inside.x)}
 
 
-def _outline(rings: Sequence[Floats], **properties: Any) -> Trace:
-    points = np.concatenate([np.vstack([ring, [np.nan, np.nan]]) for ring in rings])
-    return _trace(mode="lines", x=points[:, 0], y=points[:, 1], **properties)
+def _runs(line: Line) -> tuple[Ints, Ints]:
+    """Where each unbroken run of the line starts and ends."""
+    steps = np.diff(np.isfinite(line.x + line.y).astype(int), prepend=0, append=0)
+    return np.flatnonzero(steps == 1), np.flatnonzero(steps == -1)
 
 
-def _centre(rings: Sequence[Floats]) -> Floats:
-    """The middle of the ring with the largest bounding box."""
-    largest = max(rings, key=lambda ring: np.ptp(ring, axis=0).prod())
-    return largest.mean(axis=0)
-
-
-def _map_centres(layer: Shapes, colours: list[str]) -> Trace:
-    """An unseen point in each area, which answers the pointer and carries the colour bar."""
-    areas = np.array([area for area in range(len(layer.values)) if layer.rings[area]])
-    centres = np.array([_centre(layer.rings[area]) for area in areas])
-    low, high = layer.scale.limits or (0, 1)
-    steps = []
-    for level, colour in enumerate(colours):
-        steps.append([level / CLASSES, colour])
-        steps.append([(level + 1) / CLASSES, colour])
-    bar = {
-        "title": {"text": escaped(layer.scale.label), "side": "right"},
-        "thickness": 12,
-        "tickformat": ".3~%" if layer.scale.percent else "",
-    }
-    number_format = _number_format(layer.scale, layer.values)
-    return {
-        "type": "scatter",
-        "mode": "markers",
-        "x": centres[:, 0],
-        "y": centres[:, 1],
-        "showlegend": False,
-        "marker": {
-            "color": layer.values[areas],
-            "colorscale": steps,
-            "cmin": low,
-            "cmax": high,
-            "opacity": 0,
-            "size": 14,
-            "colorbar": bar,
-        },
-        "selected": {"marker": {"opacity": 0}},
-        "text": [escaped(layer.names[area]) for area in areas],
-        "customdata": np.column_stack([areas, np.full(len(areas), _NOBODY), layer.values[areas]]),
-        "hovertemplate": f"<b>%{{text}}</b><br>%{{customdata[2]:{number_format}}}<extra></extra>",
-    }
-
-
-def _map(layer: Shapes, selected: int | None) -> Iterator[Trace]:
-    """Filled outlines on plain axes, since Plotly's own maps fetch their base layers from the web."""
-    colours = map_colours(layer)
-    for level, rings in rings_by_class(layer).items():
-        shapes = _outline(rings, fill="toself", line={"width": 0.4, "color": "#7d8590"})
-        if level == NO_CLASS:
-            shapes.update(fillcolor=_translucent(NO_VALUE, 0.5), name="No value", showlegend=True)
-        else:
-            shapes.update(fillcolor=colours[level])
-        yield shapes
-    if selected is not None and layer.rings[selected]:
-        yield _outline(layer.rings[selected], name="Selected", line={"width": 3, "color": _HIGHLIGHT})
-    yield _map_centres(layer, colours)
-
-
-def _line(line: Line, dash: str) -> Trace:
+def _line(line: Line, dash: str, canvas: Canvas | None = None) -> Trace:
+    """One unbroken line is quick to draw however long it is, and many intervals are not."""
+    colour = STYLES[line.style].colour
     opacity = 0.45 if line.width > 3 else 1
-    pen = {"color": _translucent(STYLES[line.style].colour, opacity), "width": 2 * line.width, "dash": dash}
-    return _trace(line.label, mode="lines", x=line.x, y=line.y, line=pen)
+    pen = {"color": translucent(colour, opacity), "width": 2 * line.width, "dash": dash}
+    trace = plain_trace(line.label, mode="lines", x=line.x, y=line.y, line=pen)
+    starts, ends = _runs(line)
+    if canvas is None or len(starts) <= MOST_DRAWN:
+        return trace
+    in_view = canvas.meets(line.x, line.y, starts)
+    if in_view.sum() > MOST_DRAWN:
+        # Crowded intervals merge into a band, which must not hide the points on it.
+        faint = {"color": colour, "width": min(line.width, 1), "opacity": 0.45}
+        canvas.paint_lines(line.x, line.y, starts[in_view], ends[in_view], faint, line.label)
+        return trace | {"x": [None], "y": [None], "meta": line.label}
+    is_kept = np.repeat(in_view, np.diff(starts, append=len(line.x)))
+    return trace | {"x": line.x[starts[0] :][is_kept], "y": line.y[starts[0] :][is_kept]}
 
 
 def _band(band: Band) -> Trace:
     opacity = 0.33 if band.style == "envelope" else 0.2
-    return _trace(
+    return plain_trace(
         band.label,
         mode="lines",
         x=np.append(band.x, band.x[::-1]),
         y=np.append(band.lower, band.upper[::-1]),
         fill="toself",
-        fillcolor=_translucent(STYLES[band.style].colour, opacity),
+        fillcolor=translucent(STYLES[band.style].colour, opacity),
         line={"width": 0},
     )
 
 
 def _bars(bars: Bars) -> Trace:
     marker = {"color": STYLES[bars.style].colour}
-    return _trace(bars.label, type="bar", x=bars.x, y=bars.y, width=0.92 * bars.width, hoverinfo="x+y", marker=marker)
+    return plain_trace(
+        bars.label, type="bar", x=bars.x, y=bars.y, width=0.92 * bars.width, hoverinfo="x+y", marker=marker
+    )
 
 
 def _labels(labels: Labels) -> Trace:
     sides = ["middle left" if flipped else "middle right" for flipped in labels.flipped]
     texts = [f"\u00a0\u00a0{escaped(name)}\u00a0\u00a0" for name in labels.names]
-    return _trace(mode="text", x=labels.x, y=labels.y, text=texts, textposition=sides, cliponaxis=False)
+    return plain_trace(mode="text", x=labels.x, y=labels.y, text=texts, textposition=sides, cliponaxis=False)
 
 
-def traces_of(chart: Chart, selected: int | None) -> Iterator[Trace]:
-    """`selected` is an area to highlight."""
+def is_crowded(chart: Chart) -> bool:
+    """Whether the whole chart has more shapes than a browser draws quickly."""
+    points = sum(len(layer.x) for layer in chart.layers if isinstance(layer, Points))
+    intervals = [len(_runs(layer)[0]) for layer in chart.layers if isinstance(layer, Line)]
+    areas = [len(layer.values) + len(layer.rings[-1]) for layer in chart.layers if isinstance(layer, Shapes)]
+    return max([points, *intervals, *areas]) > MOST_DRAWN
+
+
+def traces_of(chart: Chart, selected: int | None, canvas: Canvas | None = None) -> Iterator[Trace]:
+    """`selected` is an area to highlight. With a `canvas`, the bulk of a crowded chart is painted on that."""
+    series = [layer for layer in chart.layers if isinstance(layer, Points)]
+    in_view = 0
+    if canvas:
+        in_view = sum(int(canvas.shows(chart.x.clip(each.x), chart.y.clip(each.y)).sum()) for each in series)
     for layer in chart.layers:
         if isinstance(layer, Points):
-            yield from _points(chart, layer, selected)
+            yield from _points(chart, layer, canvas, in_view)
         elif isinstance(layer, Shapes):
-            yield from _map(layer, selected)
+            yield from map_traces(layer, selected, canvas)
         elif isinstance(layer, Line):
-            yield _line(layer, "solid")
+            yield _line(layer, "solid", canvas)
         elif isinstance(layer, Rule):
             yield _line(chart.rule_line(layer), "dash")
         elif isinstance(layer, Band):
@@ -242,3 +225,5 @@ def traces_of(chart: Chart, selected: int | None) -> Iterator[Trace]:
             yield _bars(layer)
         elif isinstance(layer, Labels):
             yield _labels(layer)
+    for layer in series:
+        yield from _highlight(chart, layer, selected)

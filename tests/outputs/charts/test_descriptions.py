@@ -5,9 +5,9 @@ from scipy.stats import norm
 
 import saecore
 from saecore.diagnostics import simulated
+from saecore.outputs.charts import parts
 from saecore.outputs.charts.catalogue import all_charts, chart_named
 from saecore.outputs.charts.description import Labels, Rule
-from saecore.outputs.charts.parts import MOST_POINTS
 from saecore.outputs.charts.screen import escaped, to_plotly
 from tests.support import demo, frame, pipeline_of
 
@@ -100,12 +100,14 @@ def test_without_sample_sizes_areas_are_ordered_by_variance():
     assert "no sample sizes" in chart_named(results._pipeline, "estimates").notes[0]
 
 
-def test_many_points_are_thinned_but_the_extremes_stay():
+def test_many_points_are_thinned_but_the_extremes_stay(monkeypatch):
     rng = np.random.default_rng(1)
     table = pd.DataFrame({"x": rng.normal(size=30_000), "y": rng.normal(0, 2, 30_000), "psi": 1.0})
     results = saecore.run({"data": {"direct": "y", "variance": "psi"}, "model": {"covariates": ["x"]}}, areas=table)
+    assert len(chart_named(results._pipeline, "fit").layer("Areas").y) == 30_000
+    monkeypatch.setattr(parts, "MOST_POINTS", 4000)
     chart = chart_named(results._pipeline, "fit")
-    assert len(chart.layer("Areas").y) <= MOST_POINTS
+    assert len(chart.layer("Areas").y) <= 4000
     assert {*table["y"].nlargest(100), *table["y"].nsmallest(100)} <= set(chart.layer("Areas").y)
     assert "Thinned from 30,000" in chart.notes[0]
 
