@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import streamlit as st
@@ -20,6 +21,7 @@ from saecore.settings import Figures
 _CONFIG = {"displaylogo": False, "modeBarButtons": [["zoom2d", "pan2d", "resetScale2d"]], "scrollZoom": False}
 # A zoomed figure starts from its window, so "reset" would go nowhere. zoom.js takes "autoscale" for the whole chart.
 _PAINTED_CONFIG = _CONFIG | {"modeBarButtons": [["zoom2d", "pan2d", "autoScale2d"]], "doubleClick": "autosize"}
+_ZOOM_SCRIPT = Path(__file__).with_name("zoom.js").read_text(encoding="utf-8")
 FORMATS = ("png", "svg", "pdf")
 
 
@@ -72,6 +74,10 @@ def _window_of(box: dict[str, list[float]]) -> Window | None:
     return Window(left, right, bottom, top) if left < right and bottom < top else None
 
 
+def _is_painted(chart: Chart | Panel) -> bool:
+    return isinstance(chart, Chart) and is_crowded(chart)
+
+
 def _plot(space: Workspace, chart: Chart | Panel, selectable: bool, compact: bool) -> None:
     key = f"chart:{chart.name}:compact" if compact else f"chart:{chart.name}"
     selected = space.selected if selectable else None
@@ -84,7 +90,7 @@ def _plot(space: Workspace, chart: Chart | Panel, selectable: bool, compact: boo
     window = zooms[key][1] if key in zooms else None
     draw = partial(to_plotly, chart, selected, True, compact, window)
     figure = space.memo.get("figure", (content, selected, compact, window), draw, keep=36)
-    is_painted = isinstance(chart, Chart) and is_crowded(chart)
+    is_painted = _is_painted(chart)
 
     def on_select() -> None:
         selection = st.session_state[key]["selection"]
@@ -122,6 +128,8 @@ def show_chart(
     with st.container(horizontal=True, wrap=False):
         notes = chart.all_notes if isinstance(chart, Chart) else []
         st.caption(md(" ".join([chart.reading, *notes])), wrap=True)
+        if _is_painted(chart):
+            st.html(f"<script>{_ZOOM_SCRIPT}</script>", width="content", unsafe_allow_javascript=True)
         with st.popover("Download", type="tertiary", key=f"menu:{chart.name}"):
             chart_downloads(space, chart, is_judged, type="tertiary")
 

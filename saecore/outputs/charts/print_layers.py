@@ -150,7 +150,7 @@ def _labels(axes: Any, layer: Labels, font_size: float) -> None:
 
 
 def _aside(axes: Any, aside: Aside, font_size: float) -> None:
-    axes.axvspan(aside.start, aside.end, facecolor="#f3f4f6", edgecolor="#999999", linewidth=0.5, zorder=0)
+    axes.axvspan(aside.start, aside.end, facecolor="#f3f3f3", edgecolor="#999999", linewidth=0.5, zorder=0)
     axes.annotate(
         textwrap.fill(aside.label, 10),
         ((aside.start + aside.end) / 2, 0),
