@@ -14,7 +14,7 @@ import numpy as np
 from PIL import Image, ImageDraw
 
 from saecore.numerics.arrays import Bools, Floats, Ints
-from saecore.outputs.charts.palette import red_green_blue
+from saecore.outputs.charts.palette import NO_VALUE, red_green_blue
 
 MOST_DRAWN = 600
 """A chart with more points, intervals or areas in view than this is painted."""
@@ -46,8 +46,10 @@ def _stamp(symbol: str, size: float) -> Ints:
     if shape in _CORNERS:
         reach = radius if shape == "circle" else 1.25 * radius
         turn = {"diamond": 45, "triangle-down": 180}.get(shape, 0)
-        fill = None if symbol.endswith("-open") else 1
-        pen.regular_polygon((middle + 0.5, middle + 0.5, reach), _CORNERS[shape], turn, fill=fill, outline=1)
+        if symbol.endswith("-open"):
+            pen.regular_polygon((middle + 0.5, middle + 0.5, reach + 0.5), _CORNERS[shape], turn, outline=1, width=2)
+        else:
+            pen.regular_polygon((middle + 0.5, middle + 0.5, reach - 0.5), _CORNERS[shape], turn, fill=1)
     else:
         arms = {"cross": range(0, 360, 90), "x": range(45, 360, 90)}.get(shape, range(0, 360, 72))
         for angle in np.radians(arms):
@@ -145,7 +147,8 @@ class Canvas:
         image = Image.fromarray(levels.astype(np.uint8))
         image.putpalette([channel for colour in (colours[0], *colours) for channel in red_green_blue(colour)])
         file = io.BytesIO()
-        image.save(file, "png", transparency=0, compress_level=2)
+        opacities = bytes([0, *(128 if colour == NO_VALUE else 255 for colour in colours)])
+        image.save(file, "png", transparency=opacities, compress_level=2)
         window = self.window
         self.pictures.append(
             {
@@ -153,7 +156,8 @@ class Canvas:
                 "name": series,
                 "x": window.left,
                 "y": window.top,
-                "sizex": window.right - window.left,
+                # Plotly draws only one of the pictures that have exactly the same place and size.
+                "sizex": (window.right - window.left) * (1 + 1e-9 * len(self.pictures)),
                 "sizey": window.top - window.bottom,
                 "sizing": "stretch",
                 "layer": "below",

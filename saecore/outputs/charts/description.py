@@ -168,7 +168,8 @@ class Chart:
             margin = max(high / low, 2) ** 0.05
             return low / margin, high * margin
         margin = 0.05 * (high - low)
-        if margin == 0:
+        # Values that differ only by rounding error are one value.
+        if margin <= 1e-12 * abs(high):
             margin = 0.05 * abs(high) or 1.0
         return low - margin, high + margin
 

@@ -75,7 +75,7 @@ def precision(subject: Subject) -> Chart:
     layers = _filled(
         subject.by_area(direct, "Direct CV", "direct"),
         subject.by_area(np.where(inside, model, np.nan), f"{_final(subject)} RRMSE", "model"),
-        subject.by_area(np.where(final.is_synthetic, model, np.nan), "RRMSE, synthetic only", "synthetic"),
+        subject.by_area(np.where(final.is_synthetic, model, np.nan), "Synthetic only", "synthetic"),
         subject.by_area(np.where(subject.prepared.exact, model, np.nan), "Exact", "exact"),
     )
     return Chart(

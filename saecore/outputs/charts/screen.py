@@ -127,13 +127,20 @@ def _shrink(layout: Layout, chart: Chart, traces: list[Trace]) -> None:
             trace["textfont"] = {"size": 10}
     layout["height"] = COMPACT_HEIGHT
     layout["margin"] = {"l": 56, "r": 8, "t": 22 if len(series) > 1 else 6, "b": 38}
-    layout["legend"] |= {"y": 1, "yanchor": "top", "font": {"size": 10}}
+    layout["legend"] |= {
+        "y": 1,
+        "yanchor": "top",
+        "x": -0.1,
+        "xanchor": "left",
+        "font": {"size": 10},
+        "indentation": -10,
+    }
     if chart.is_map:
         layout["margin"] |= {"l": 0, "b": 0}
         return
     for which, width in (("x", 60), ("y", 32)):
         title = {"text": escaped(getattr(chart, which).label, width), "font": {"size": 11}, "standoff": 5}
-        layout[f"{which}axis"] |= {"title": title, "tickfont": {"size": 10}, "fixedrange": True}
+        layout[f"{which}axis"] |= {"title": title, "tickfont": {"size": 10}, "ticklabelstandoff": 2, "fixedrange": True}
 
 
 def _frame(chart: Chart | Panel, bare: bool) -> Layout:

@@ -132,8 +132,7 @@ def map_traces(layer: Shapes, selected: int | None, canvas: Canvas | None) -> It
     if canvas and len(shown) > MOST_DRAWN:
         _paint(rings, shown, levels, colours, canvas)
         if NO_CLASS in levels:
-            key = no_value | {"fillcolor": NO_VALUE}
-            yield plain_trace(mode="lines", x=[None], y=[None], fill="toself", line=border) | key
+            yield plain_trace(mode="lines", x=[None], y=[None], fill="toself", line=border) | no_value
     else:
         for level in np.unique(levels[shown]).tolist():
             shapes = _outline([rings.each[ring] for ring in shown[levels[shown] == level]], fill="toself", line=border)
