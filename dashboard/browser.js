@@ -4,7 +4,14 @@ window.saecore ??= (() => {
   const app = document.querySelector('[data-testid="stApp"]');
   const isRunning = () => app.dataset.testScriptState === "running";
 
-  window.addEventListener("beforeunload", (event) => page.unsaved && event.preventDefault());
+  // The mark holds no secret. It lets a server that no longer has the work say that there was some.
+  page.update = (state) => {
+    Object.assign(page, state);
+    document.cookie = `${page.mark}=1; Path=/; SameSite=Strict; Max-Age=${page.unsaved ? page.markSeconds : 0}`;
+  };
+  // Work comes back after a reload, so there is a warning only where it cannot: with no token, or no cookies.
+  const comesBack = () => page.isKept && navigator.cookieEnabled;
+  window.addEventListener("beforeunload", (event) => page.unsaved && !comesBack() && event.preventDefault());
 
   // Leaving a field reruns the page. A download that is clicked meanwhile would be made from the settings before
   // the edit, or be lost, as a rerun discards unsent replies. So the click is held until the page is at rest.
@@ -32,7 +39,7 @@ window.saecore ??= (() => {
       if (!held.has(key)) setTimeout(release, 100, key);
       held.add(key);
     } else if (key === "st-key-download-project") {
-      page.unsaved = false;
+      page.update({ unsaved: false });
     }
   };
   document.addEventListener("click", onClick, true);

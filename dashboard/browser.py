@@ -1,9 +1,12 @@
 """The style sheet and the script that the dashboard adds to Streamlit's page."""
 
+import json
 from pathlib import Path
 
 import streamlit as st
 
+from dashboard.server.tokens import COOKIE_SECONDS
+from dashboard.state import session
 from dashboard.state.workspace import Workspace
 
 _STYLE = Path(__file__).with_suffix(".css").read_text(encoding="utf-8")
@@ -15,6 +18,12 @@ def add_style() -> None:
 
 
 def guard_work(space: Workspace) -> None:
+    state = {
+        "unsaved": space.has_unsaved_work,
+        "isKept": bool(session.token()),
+        "mark": session.unsaved_cookie(),
+        "markSeconds": COOKIE_SECONDS,
+    }
     # The browser runs a script again only if its text has changed, and saving clears the flag there unseen.
-    flag = f"window.saecore.unsaved = {str(space.has_unsaved_work).lower()}; // {id(space.work)}"
+    flag = f"window.saecore.update({json.dumps(state)}); // {id(space.work)}"
     st.sidebar.html(f"<script>{_SCRIPT}{flag}</script>", unsafe_allow_javascript=True)

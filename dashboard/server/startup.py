@@ -16,10 +16,12 @@ from streamlit.runtime.session_manager import SessionInfo
 from streamlit.web.server import server_util
 
 from dashboard import garbage, warm_up
+from dashboard.server import kept
 from dashboard.server.downloads import PrivateStorage
 from dashboard.server.hosts import HostCheck
+from dashboard.server.tokens import BrowserTokens
 
-MIDDLEWARE = [Middleware(HostCheck)]
+MIDDLEWARE = [Middleware(HostCheck), Middleware(BrowserTokens)]
 _TIDY_SECONDS = 10.0
 
 
@@ -59,6 +61,7 @@ async def _drop_expired_sessions() -> None:
         with manager._storage_lock:
             expired = manager._session_storage._cache.expire()
         _shut_down(expired)
+        kept.STORE.tidy()
 
 
 def _shut_down(expired: list[tuple[str, SessionInfo]]) -> None:

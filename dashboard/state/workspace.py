@@ -23,6 +23,12 @@ from saecore.settings import Analysis, changed
 _UNDO_STEPS = 30
 
 
+def _is_plain(value: object) -> bool:
+    if isinstance(value, list | tuple):
+        return all(_is_plain(item) for item in value)
+    return isinstance(value, str | int | float | None)
+
+
 @dataclass(frozen=True)
 class Trial:
     """A remedy that is being tried, and the analyses before and after it."""
@@ -79,6 +85,31 @@ class Workspace:
     @property
     def has_unsaved_work(self) -> bool:
         return self.work != self.saved
+
+    @property
+    def file_bytes(self) -> int:
+        """The size of every file that it holds, those kept for undoing included."""
+        works = [self.work, *self.history]
+        return sum({id(content): len(content) for work in works for content in work.files.values()}.values())
+
+    def carried_on(self) -> "Workspace":
+        """A copy for a new session, since the old one's last run may not have stopped yet. It shares the results."""
+        return replace(
+            self,
+            history=list(self.history),
+            notices=[],
+            faults=[],
+            last_upload={},
+            page="",
+            choices=dict(self.choices),
+            worked_out=dict(self.worked_out),
+            _pipeline=None,
+        )
+
+    def without_results(self) -> "Workspace":
+        """A copy that shares nothing that can change. Studies and searches are results too."""
+        choices = {key: value for key, value in dict(self.choices).items() if _is_plain(value)}
+        return replace(self.carried_on(), memo=Memo(), choices=choices, worked_out={})
 
     def columns(self, role: str = "areas") -> Columns:
         """Of the 'areas' files or the 'units' file."""

@@ -1,0 +1,33 @@
+"""What the store of kept work needs of Streamlit's sessions. Each function may be called from any thread."""
+
+from typing import Any
+
+from streamlit import runtime
+
+from dashboard import garbage
+
+
+def _runtime() -> Any:
+    return runtime.get_instance()
+
+
+class Sessions:
+    def is_connected(self, session: str) -> bool:
+        return bool(_runtime().is_active_session(session))
+
+    def is_open(self, session: str) -> bool:
+        """Connected, or still waiting for its browser to come back."""
+        return _runtime()._session_mgr.get_session_info(session) is not None
+
+    def release(self, session: str) -> None:
+        """Makes a session let go of its work: one that is away is closed, and one on show is drawn again."""
+
+        def on_the_servers_thread() -> None:
+            _runtime().uploaded_file_mgr.remove_session_files(session)
+            if shown := _runtime()._session_mgr.get_active_session_info(session):
+                shown.session.request_rerun(shown.session._client_state)
+            else:
+                _runtime().close_session(session)
+            garbage.collect_soon()
+
+        _runtime()._get_async_objs().eventloop.call_soon_threadsafe(on_the_servers_thread)
