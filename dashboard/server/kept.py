@@ -42,11 +42,11 @@ class Store:
         with self._lock:
             self._by_session[session] = Kept(token, space, self._clock())
 
-    def use(self, token: str, session: str) -> bool:
-        """Notes that a session is at work. False if its work has been forgotten, or is not this browser's."""
+    def use(self, session: str) -> bool:
+        """Notes that a session is at work. False if its work has been forgotten."""
         with self._lock:
             kept = self._by_session.get(session)
-            if kept is None or kept.token != token:
+            if kept is None:
                 return False
             kept.used = self._clock()
             return True

@@ -17,7 +17,9 @@ class Sessions:
 
     def is_open(self, session: str) -> bool:
         """Connected, or still waiting for its browser to come back."""
-        return _runtime()._session_mgr.get_session_info(session) is not None
+        manager = _runtime()._session_mgr
+        with manager._storage_lock:
+            return manager.get_session_info(session) is not None
 
     def release(self, session: str) -> None:
         """Makes a session let go of its work: one that is away is closed, and one on show is drawn again."""

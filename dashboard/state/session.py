@@ -94,7 +94,7 @@ def _begin_afresh() -> None:
 def workspace() -> Workspace:
     if WORKSPACE not in st.session_state:
         _begin(_found_again() if token() else _first_workspace())
-    elif st.session_state.get(_IS_KEPT) and not STORE.use(token(), _session_id()):
+    elif st.session_state.get(_IS_KEPT) and not STORE.use(_session_id()):
         _begin_afresh()
     return st.session_state[WORKSPACE]
 
