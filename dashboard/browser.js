@@ -1,4 +1,4 @@
-// Runs in the user's browser, to guard against two losses that the server cannot see coming.
+// Runs in the user's browser, to guard against losses that the server cannot see coming.
 window.saecore ??= (() => {
   const page = { unsaved: false };
   const app = document.querySelector('[data-testid="stApp"]');
@@ -12,6 +12,12 @@ window.saecore ??= (() => {
   // Work comes back after a reload, so there is a warning only where it cannot: with no token, or no cookies.
   const comesBack = () => page.isKept && navigator.cookieEnabled;
   window.addEventListener("beforeunload", (event) => page.unsaved && !comesBack() && event.preventDefault());
+
+  // After a sleep the page may be joined to a new session, which would not know its controls and so would ignore the
+  // first click. Streamlit draws the page again when told that its address has changed.
+  new MutationObserver(() => {
+    if (app.dataset.testConnectionState === "CONNECTED") window.dispatchEvent(new PopStateEvent("popstate"));
+  }).observe(app, { attributeFilter: ["data-test-connection-state"] });
 
   // Leaving a field reruns the page. A download that is clicked meanwhile would be made from the settings before
   // the edit, or be lost, as a rerun discards unsent replies. So the click is held until the page is at rest.

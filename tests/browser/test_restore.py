@@ -8,7 +8,6 @@ from playwright.sync_api import expect
 
 from tests.browser import driver
 from tests.browser.test_privacy import streamlit_run
-from tests.support import DATA
 
 # Lets a test cut the page's connection, and keep it cut, as sleep does.
 _CUTTABLE = """window.WebSocket = class extends WebSocket {
@@ -19,15 +18,23 @@ _CUTTABLE = """window.WebSocket = class extends WebSocket {
 };"""
 
 
+def unfinished(folder, title):
+    """An analysis and its data. It lacks a direct estimate, which spares every page a fit."""
+    (folder / "areas.csv").write_text("code,value\nA,1\nB,2\nC,3\n")
+    (folder / "analysis.toml").write_text(f'title = "{title}"\n[data]\nareas = "areas.csv"\narea = "code"\n')
+    return folder / "analysis.toml", folder / "areas.csv"
+
+
 @pytest.fixture(scope="module")
-def forgetful(browser):
-    """A server whose sessions end a second after their browser leaves."""
-    with streamlit_run("--server.disconnectedSessionTTL=1") as (url, _):
+def forgetful(browser, tmp_path_factory):
+    """A server that was given a file, and whose sessions end a second after their browser leaves."""
+    given, _ = unfinished(tmp_path_factory.mktemp("given"), "Given to all")
+    with streamlit_run("--server.disconnectedSessionTTL=1", "--", given) as (url, _):
         yield f"{url}/data"
 
 
 def shows(user, text):
-    expect(user.page.get_by_text(text).locator("visible=true").first).to_be_visible()
+    expect(user.page.get_by_text(text).locator("visible=true").first).to_be_visible(timeout=30_000)
 
 
 def second_tab(user, address):
@@ -37,33 +44,33 @@ def second_tab(user, address):
     return tab
 
 
-def test_work_comes_back_to_its_own_browser_until_it_is_forgotten(browser, forgetful):
+def test_work_comes_back_to_its_own_browser_until_it_is_forgotten(browser, forgetful, tmp_path):
     user = driver.User(browser, forgetful, in_a_hurry=True)
-    user.upload(DATA / "milk.csv")
+    user.upload(*unfinished(tmp_path, "Confidential"))
     user.page.context.add_init_script(_CUTTABLE)
     user.page.reload()
-    shows(user, "43 areas")
+    shows(user, "Confidential")
     assert user.page.url == forgetful
     (cookie,) = [cookie for cookie in user.page.context.cookies() if cookie["name"].split("-")[-1].isdigit()]
     assert cookie["httpOnly"] and cookie["sameSite"] == "Strict"
 
     stranger = driver.User(browser, forgetful, in_a_hurry=True)
-    shows(stranger, "149 areas")
-    assert "milk" not in stranger.text
+    shows(stranger, "Given to all")
+    assert "Confidential" not in stranger.text
     stranger.page.context.close()
 
     tab = second_tab(user, forgetful)
     shows(tab, "a copy of the work in your other tab")
     user.page.evaluate("window.asleep = true; window.socket.close()")
-    time.sleep(2.5)
+    time.sleep(1.5)
     user.page.evaluate("window.asleep = false")
     expect(user.page.locator('[data-testid="stApp"]')).to_have_attribute("data-test-connection-state", "CONNECTED")
     user.wait()
-    shows(user, "43 areas")
+    shows(user, "Confidential")
     user.page.get_by_role("button", name="Undo").first.click()
-    shows(user, "149 areas")
+    shows(user, "Given to all")
     tab.page.reload()
-    shows(tab, "43 areas")
+    shows(tab, "Confidential")
 
     user.page.get_by_role("button", name="Forget my work").click()
     user.page.get_by_role("button", name="Forget it now").click()
@@ -71,8 +78,8 @@ def test_work_comes_back_to_its_own_browser_until_it_is_forgotten(browser, forge
         shows(each, "Your work was forgotten")
     tab.wait()
     tab.page.reload()
-    shows(tab, "149 areas")
-    assert "milk" not in tab.text and "expired" not in tab.text
+    shows(tab, "Given to all")
+    assert "Confidential" not in tab.text and "expired" not in tab.text
     expect(tab.page.get_by_role("button", name="Undo").first).to_be_disabled()
     user.page.context.close()
 

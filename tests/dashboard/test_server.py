@@ -4,10 +4,12 @@ import asyncio
 import os
 import sys
 import time
+import weakref
 from contextlib import contextmanager
 from unittest import mock
 
 import pytest
+from starlette.datastructures import Headers
 from starlette.formparsers import MultiPartParser
 from starlette.responses import PlainTextResponse
 from starlette.websockets import WebSocket
@@ -17,10 +19,13 @@ from streamlit.runtime.media_file_manager import MediaFileManager
 from streamlit.runtime.media_file_storage import MediaFileKind, MediaFileStorageError
 from streamlit.web.server import server_util
 
-from dashboard.server import downloads, startup
+from dashboard.server import downloads, kept, startup, tokens
 from dashboard.server.hosts import HostCheck
+from dashboard.state.workspace import Workspace
+from saecore.advice.opening import Work
 from saecore.commands import app as app_command
 from saecore.errors import InputError
+from saecore.settings import Analysis
 
 KINDS = ("http", "websocket")
 BROWSER = {"connection": "keep-alive"}
@@ -178,3 +183,103 @@ def test_the_browser_is_opened_at_the_server(monkeypatch, address, shown):
             break
         time.sleep(0.01)
     assert opened == [f"http://{shown}:8600"]
+
+
+def handshake(cookie="", origin="http://localhost:8501", **others):
+    """The token that the page's script is told, and the cookie that the browser is sent."""
+    seen = {}
+
+    async def route(scope, receive, send):
+        seen["token"] = Headers(scope=scope).get(tokens.TOKEN_HEADER)
+        await send({"type": "websocket.accept"})
+
+    async def send(message):
+        seen["cookie"] = dict(message.get("headers", ())).get(b"set-cookie", b"").decode()
+
+    headers = {"host": "localhost:8501", "origin": origin, "cookie": cookie} | others
+    pairs = [(name.encode(), value.encode()) for name, value in headers.items()]
+    asyncio.run(tokens.BrowserTokens(route)({"type": "websocket", "headers": pairs}, None, send))
+    return seen["token"], seen["cookie"]
+
+
+def test_only_a_token_that_the_server_issued_is_taken_and_only_from_its_own_page():
+    token, cookie = handshake()
+    assert cookie.startswith(f"saecore-8501={token};") and "Secure" not in cookie
+    assert handshake(f"saecore-8501={token}")[0] == token
+    for made_up in ("mine", f"0{token}", token.partition(".")[0], "é"):
+        assert handshake(f"saecore-8501={made_up}")[0] not in (made_up, token, None)
+    assert handshake(f"saecore-8502={token}")[0] != token
+    assert handshake(**{tokens.TOKEN_HEADER: token})[0] != token
+    assert handshake(f"saecore-8501={token}", "http://localhost:9000", **{tokens.TOKEN_HEADER: token}) == (None, "")
+    assert handshake(origin="https://localhost:8501")[1].endswith("; Secure")
+
+
+class Tabs:
+    """Stands in for Streamlit's sessions, with a clock that moves when told to."""
+
+    def __init__(self):
+        self.connected = set()
+        self.now = 0
+        self.store = kept.Store(self, lambda: self.now)
+
+    def is_connected(self, session):
+        return session in self.connected
+
+    is_open = is_connected
+
+    def release(self, session):
+        pass
+
+    def leave(self, token, session, size=1, is_saved=False):
+        work = Work(Analysis(title=session), {"a.csv": b"x" * size})
+        space = Workspace(work, history=[work], selected_area="A", saved=work if is_saved else None)
+        self.store.keep(token, session, space)
+        self.now += 1
+        self.store.tidy()
+
+    def come_back(self, token, earlier=()):
+        session = f"new {len(self.connected)}"
+        self.connected.add(session)
+        return self.store.take_over(token, session, earlier)
+
+    def titles(self, token):
+        return [space.analysis.title for space in iter(lambda: self.come_back(token), None)]
+
+
+def test_each_tab_gets_its_own_work_back_once():
+    tabs = Tabs()
+    for session in ("first", "second", "third"):
+        tabs.leave("mine", session)
+    assert tabs.come_back("another") is None
+    space = tabs.come_back("mine", ["streamlit", "first"])
+    assert (space.analysis.title, space.selected_area, len(space.history)) == ("first", "A", 1)
+    assert tabs.titles("mine") == ["third", "second"]
+
+
+@pytest.mark.parametrize(("limit", "value"), [("MOST_KEPT", 2), ("MOST_FOR_ONE_BROWSER", 2), ("MOST_BYTES", 25)])
+def test_beyond_a_limit_saved_work_goes_first_and_then_the_oldest(monkeypatch, limit, value):
+    monkeypatch.setattr(kept, limit, value)
+    tabs = Tabs()
+    for session in ("a", "b", "c", "saved"):
+        tabs.leave("mine", session, size=10, is_saved=session == "saved")
+    assert tabs.titles("mine") == ["c", "b"]
+
+
+def test_work_expires_unless_its_tab_is_open():
+    tabs = Tabs()
+    tabs.connected.add("open")
+    tabs.leave("mine", "open")
+    tabs.leave("mine", "closed")
+    tabs.now += kept.HOURS_KEPT * 3600 + 1
+    assert tabs.titles("mine") == []
+    assert tabs.store.use("open")
+
+
+def test_forgetting_frees_one_browsers_work_alone():
+    tabs = Tabs()
+    tabs.leave("mine", "a")
+    tabs.leave("another", "b")
+    work = weakref.ref(tabs.store.in_use("mine").work)
+    tabs.store.forget("mine")
+    assert work() is None
+    assert tabs.titles("another") == ["b"]
