@@ -3,6 +3,7 @@
 from typing import Any
 
 from streamlit import runtime
+from streamlit.proto.ClientState_pb2 import ClientState
 
 from dashboard import garbage
 
@@ -27,7 +28,9 @@ class Sessions:
         def on_the_servers_thread() -> None:
             _runtime().uploaded_file_mgr.remove_session_files(session)
             if shown := _runtime()._session_mgr.get_active_session_info(session):
-                shown.session.request_rerun(shown.session._client_state)
+                # The page alone, since its controls' last values would be taken for new edits.
+                page = shown.session._client_state.page_script_hash
+                shown.session.request_rerun(ClientState(page_script_hash=page))
             else:
                 _runtime().close_session(session)
             garbage.collect_soon()
