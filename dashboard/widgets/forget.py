@@ -9,7 +9,7 @@ from dashboard.state import session
 def show_forget() -> None:
     # A new workspace has a new key, which closes the popover.
     key = f"forget-{id(session.workspace())}"
-    with st.popover("Forget my work", icon=":material/delete:", type="tertiary", key=key):
+    with st.popover("Forget my work", type="tertiary", key=key):
         if session.token():
             st.markdown(
                 f"Your files and settings stay in the server's memory for {HOURS_KEPT} hours after you leave, so that "

@@ -6,6 +6,7 @@ from streamlit.delta_generator import DeltaGenerator
 from dashboard.state.workspace import Workspace
 from dashboard.widgets.area_card import show_selection
 from dashboard.widgets.benchmark_settings import choose_benchmark
+from dashboard.widgets.forget import show_forget
 from dashboard.widgets.messages import md
 from dashboard.widgets.model_settings import choose_covariates, choose_kind
 from dashboard.widgets.smoothing_choice import choose_smoothing
@@ -50,6 +51,7 @@ def begin(space: Workspace) -> DeltaGenerator:
         with st.container(horizontal=True, horizontal_alignment="distribute", vertical_alignment="center"):
             why = "Take back the last change."
             st.button("Undo", icon=":material/undo:", on_click=space.undo, disabled=not space.history, help=why)
+            show_forget()
     return place
 
 

@@ -61,6 +61,7 @@ def test_from_upload_to_a_figure_and_a_project(user, tmp_path):
     table = pd.read_csv(user.download("Estimates", tmp_path))
     project = user.download("Save the project", tmp_path)
     assert saecore.run(project).estimates["ratio_estimate"].tolist() == table["ratio_estimate"].tolist()
+    user.page.context.clear_cookies()
     user.page.reload()
     user.wait()
     user.go("Overview")
@@ -163,28 +164,17 @@ def test_saving_reruns_nothing_and_ends_the_warning_until_the_next_change(user, 
     def warns():
         return not user.page.evaluate("window.dispatchEvent(new Event('beforeunload', {cancelable: true}))")
 
+    user.page.evaluate("Object.defineProperty(navigator, 'cookieEnabled', {value: false})")
     user.go("Export")
     for title in ("First", "Second"):
         user.fill("Title", title)
-        assert warns()
+        assert warns(), "without cookies a reload would lose the work"
         user.page.evaluate(_COUNT_RUNS)
         user.download("Save the project", tmp_path)
         assert user.page.evaluate("runs") == 0, "a rerun can discard the reply that carries the file"
         assert not warns()
     user.go("Model")
     assert not warns()
-
-
-def test_a_reload_warns_only_when_work_would_be_lost(user):
-    dialogs = []
-    user.page.on("dialog", lambda dialog: (dialogs.append(dialog.type), dialog.accept()))
-    user.go("Model")
-    user.page.reload()
-    user.wait()
-    assert dialogs == []
-    user.choose("Scale", "Arcsine")
-    user.page.reload()
-    assert dialogs == ["beforeunload"]
 
 
 @pytest.mark.parametrize("browsers", [2, pytest.param(10, marks=pytest.mark.slow)])

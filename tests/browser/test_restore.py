@@ -48,6 +48,7 @@ def test_work_comes_back_to_its_own_browser_until_it_is_forgotten(browser, forge
     user = driver.User(browser, forgetful, in_a_hurry=True)
     user.upload(*unfinished(tmp_path, "Confidential"))
     user.page.context.add_init_script(_CUTTABLE)
+    assert user.page.evaluate("dispatchEvent(new Event('beforeunload', {cancelable: true}))"), "no need for a warning"
     user.page.reload()
     shows(user, "Confidential")
     assert user.page.url == forgetful
