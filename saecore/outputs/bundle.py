@@ -10,8 +10,9 @@ from saecore.outputs.charts.comparisons import simulation_charts
 from saecore.outputs.charts.printing import font_warning, save
 from saecore.outputs.covariate_tables import COVARIATE_TABLES
 from saecore.outputs.csv_files import TABLES, table_files, to_csv
-from saecore.outputs.figures import Printed, figure_files, print_all
+from saecore.outputs.figures import Printed, figure_files, print_all, print_charts
 from saecore.outputs.marks import with_warning
+from saecore.outputs.reports.chosen_figures import report_charts
 from saecore.outputs.reports.html import to_html
 from saecore.outputs.reports.report import report_blocks
 from saecore.outputs.reports.word import to_word
@@ -39,7 +40,8 @@ def one_file(pipeline: Pipeline, name: str) -> bytes:
         return workbook(pipeline)
     if name in TABLES:
         return TABLES[name](pipeline)
-    blocks = list(report_blocks(pipeline, print_all(pipeline, ["png"], with_panel=False)))
+    printed = print_charts(pipeline, [(chart, None) for chart in report_charts(pipeline)], ["png"])
+    blocks = list(report_blocks(pipeline, printed))
     return to_word(blocks) if name == "report.docx" else to_html(blocks)
 
 

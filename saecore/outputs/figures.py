@@ -5,11 +5,13 @@ from dataclasses import dataclass, replace
 
 from saecore.outputs.charts import printing
 from saecore.outputs.charts.catalogue import MAIN_DIAGNOSTICS, all_charts
-from saecore.outputs.charts.description import Chart, Panel
+from saecore.outputs.charts.description import Chart, Panel, Shapes
 from saecore.outputs.csv_files import to_csv
 from saecore.outputs.marks import export_warning
+from saecore.outputs.wording import Wording
 from saecore.pipeline.steps import Pipeline
 from saecore.settings import Figures
+from saecore.settings.sections import FigureText
 from saecore.text import file_stem
 
 
@@ -18,6 +20,8 @@ class Printed:
     stem: str
     chart: Chart | Panel
     files: dict[str, bytes]
+    domain: int | None = None
+    """The domain that it is about, if there are several."""
 
 
 def check_sizes(figures: Figures, with_panel: bool = True) -> None:
@@ -27,17 +31,37 @@ def check_sizes(figures: Figures, with_panel: bool = True) -> None:
         printing.panel_sheet_for(figures, len(MAIN_DIAGNOSTICS))
 
 
+def _in_words(chart: Chart, words: Wording, own: FigureText) -> Chart:
+    """With no column's raw name on its axes. The user's `own` labels stay as typed."""
+    x = replace(chart.x, label=own.x_label or words.sentence(chart.x.label))
+    y = replace(chart.y, label=own.y_label or words.sentence(chart.y.label))
+    layers = [
+        replace(layer, scale=replace(layer.scale, label=words.sentence(layer.scale.label)))
+        if isinstance(layer, Shapes)
+        else layer
+        for layer in chart.layers
+    ]
+    return replace(chart, title=own.title or words.sentence(chart.title), x=x, y=y, layers=layers)
+
+
 def for_export(chart: Chart | Panel, pipeline: Pipeline) -> Chart | Panel:
     """The chart as it may leave: if the verdict is unsound, both its printed figure and its `data()` say so.
 
     It costs a verdict, so call it when the file is asked for, and not for a chart on screen.
     """
+    words = Wording(pipeline.sources)
+
+    def worded(part: Chart) -> Chart:
+        return _in_words(part, words, pipeline.analysis.figures.text.get(part.name, FigureText()))
+
+    chart = worded(chart) if isinstance(chart, Chart) else replace(chart, charts=list(map(worded, chart.charts)))
     return replace(chart, warning=export_warning(pipeline))
 
 
-def print_all(pipeline: Pipeline, formats: Sequence[str], with_panel: bool = True) -> list[Printed]:
-    check_sizes(pipeline.analysis.figures, with_panel)
-    charts = [(chart, domain) for chart, domain in all_charts(pipeline) if with_panel or chart.name != "panel"]
+def print_charts(
+    pipeline: Pipeline, charts: Sequence[tuple[Chart | Panel, int | None]], formats: Sequence[str]
+) -> list[Printed]:
+    """Each chart comes with the domain that it is about, if its file's name should say so."""
     printed = []
     for done, (chart, domain) in enumerate(charts):
         pipeline.memo.report("Drawing figures", done / len(charts))
@@ -45,8 +69,13 @@ def print_all(pipeline: Pipeline, formats: Sequence[str], with_panel: bool = Tru
         if domain is not None:
             stem += f"-{domain + 1}-{file_stem(pipeline.prepared.domains[domain].name, 'domain')}"
         marked = for_export(chart, pipeline)
-        printed.append(Printed(stem, marked, printing.save(marked, pipeline.analysis.figures, formats)))
+        printed.append(Printed(stem, marked, printing.save(marked, pipeline.analysis.figures, formats), domain))
     return printed
+
+
+def print_all(pipeline: Pipeline, formats: Sequence[str]) -> list[Printed]:
+    check_sizes(pipeline.analysis.figures)
+    return print_charts(pipeline, list(all_charts(pipeline)), formats)
 
 
 def figure_files(printed: Sequence[Printed], formats: Sequence[str]) -> dict[str, bytes]:

@@ -20,6 +20,10 @@ REHEARSAL = (
     "itself, such as non-response or a wrong column, nor a wrong published target, nor a pattern that its own "
     "invented values lack."
 )
+UNSEEN = (
+    "The verdict rests on surveys simulated to be like this one. It cannot see faults of the survey itself, such as "
+    "non-response, nor a wrong column or a wrong published target."
+)
 
 
 @dataclass(frozen=True)

@@ -10,14 +10,16 @@ import xlsxwriter
 
 from saecore.advice.verdict import verdict_of
 from saecore.outputs.csv_files import diagnostics_table, estimates_table, release_table
+from saecore.outputs.provenance import checksums
 from saecore.outputs.release import release_decimals
-from saecore.outputs.summary import summarise
-from saecore.outputs.summary_json import summary_values
+from saecore.outputs.summary import Summary, summarise
+from saecore.outputs.summary_json import figures_by_key, summary_values
 from saecore.outputs.verdict_text import verdict_sheet
 from saecore.pipeline.figures import final_figures
 from saecore.pipeline.steps import Pipeline
 from saecore.settings import as_dict
 from saecore.text import decimals_for, printable
+from saecore.version import VERSION
 
 _KEY = {
     "status": "in_model; exact, with no sampling error; or why the area has only a synthetic estimate or none",
@@ -99,8 +101,30 @@ def _write_sheet(book: Any, name: str, frame: pd.DataFrame, decimals: int | None
     sheet.autofilter(0, 0, len(frame), frame.shape[1] - 1)
 
 
+def _record(pipeline: Pipeline) -> pd.DataFrame:
+    """Who made it, and what it takes to make it again."""
+    report = pipeline.analysis.report
+    rows = [(name, text) for name, text in report.model_dump().items() if text]
+    rows += [("saecore version", VERSION), ("seed", str(pipeline.analysis.uncertainty.seed))]
+    rows += [(f"SHA-256 of {name}", checksum) for name, checksum in checksums(pipeline)]
+    return pd.DataFrame(rows, columns=["item", "value"])
+
+
+def _long_tables(summary: Summary) -> dict[str, pd.DataFrame]:
+    """In full, the tables that a report may cut short."""
+    fits = pd.DataFrame([{"domain": domain.name} | figures_by_key(domain.figures) for domain in summary.domains])
+    tables = {
+        "fit": fits.drop(columns=["r_squared_notes", *([] if summary.is_split else ["domain"])], errors="ignore"),
+        "benchmark targets": summary.benchmark_aggregates,
+        "benchmark costs": summary.benchmark_costs,
+        "reference": summary.reference_distances,
+    }
+    return {name: table for name, table in tables.items() if table is not None}
+
+
 def workbook(pipeline: Pipeline) -> bytes:
-    summary = summary_values(summarise(pipeline))
+    records = summarise(pipeline)
+    summary = summary_values(records)
     final = final_figures(pipeline)
     checks = pd.DataFrame(summary["checks"]).drop(columns="chart")
     checks[["areas", "suggestions"]] = checks[["areas", "suggestions"]].map(lambda items: "; ".join(items[:20]))
@@ -120,6 +144,9 @@ def workbook(pipeline: Pipeline) -> bytes:
         _write_sheet(book, "checks", checks)
         _write_sheet(book, "warnings", pd.DataFrame({"warning": summary["warnings"] or ["None"]}))
         _write_sheet(book, "settings", pd.DataFrame(settings, columns=["setting", "value"]))
+        for name, table in _long_tables(records).items():
+            _write_sheet(book, name, table)
+        _write_sheet(book, "record", _record(pipeline))
         _write_sheet(book, "key", pd.DataFrame(_KEY.items(), columns=["column", "meaning"]))
         book.get_worksheet_by_name("verdict").activate()
     return buffer.getvalue()

@@ -69,7 +69,7 @@ def test_the_reports_lead_with_the_verdict_and_never_contradict_it(files):
     html = files["report.html"].decode()
     assert paragraphs[1] == "Verdict: unsound"
     assert paragraphs[2].startswith("Do not publish yet")
-    assert html.index("Do not publish yet") < html.index("Monte Carlo error") < html.index("Summary of findings</h2>")
+    assert html.index("Do not publish yet") < html.index("Monte Carlo error") < html.index("The data</h2>")
     for text in (html, " ".join(paragraphs)):
         assert "It cannot see" in text
         assert "can be published" not in text
@@ -112,10 +112,10 @@ def test_a_warning_that_does_not_matter_is_a_note_with_its_effect(unsound):
 
     blocks = list(report_blocks(pipeline, []))
     texts = [block.text for block in blocks if isinstance(block, Text)]
-    assert texts[texts.index("Warnings") + 1] == "There were none."
-    assert texts[texts.index("Notes") + 2].endswith(f"{check['message']} {check['effect']}")
-    (results,) = (block.frame["Result"] for block in blocks if isinstance(block, Table) and "Result" in block.frame)
-    assert set(results) - {"OK", "Not tested"} == {"Note"}
+    assert texts[texts.index("Caveats") + 1].startswith("Neither the data nor the checks")
+    (results,) = (block.frame for block in blocks if isinstance(block, Table) and "Result" in block.frame)
+    assert set(results["Result"]) - {"OK", "Not tested"} == {"Note"}
+    assert results.loc[results["Result"] == "Note", "Finding"].item().endswith(check["effect"])
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import jinja2
 
-from saecore.outputs.reports.report import Block
+from saecore.outputs.reports.blocks import Block
 from saecore.text import printable
 
 

@@ -7,11 +7,12 @@ from saecore.inputs.prepared import Prepared
 from saecore.inputs.role_titles import TITLES
 from saecore.inputs.sample_design import design_in_words
 from saecore.inputs.variances import fills_gaps
+from saecore.outputs.wording import Wording
 from saecore.pipeline.figures import Benchmarks
 from saecore.pipeline.fitting import Fitted
 from saecore.settings import Smoothing, Uncertainty
 from saecore.settings.model_section import given_options
-from saecore.text import counted, listed
+from saecore.text import counted
 
 REFERENCES = {
     "Battese, Harter and Fuller": (
@@ -66,11 +67,11 @@ def _power(rule: Smoothing, prepared: Prepared) -> str:
     return f"the fitted power {variances.smoothed.parameters['power']:.2f}"
 
 
-def _smoothing_method(rule: Smoothing, power: str, has_clusters: bool) -> str:
+def _smoothing_method(rule: Smoothing, power: str, has_clusters: bool, words: Wording) -> str:
     terms = "the log of the number of clusters" if has_clusters else "the log of the sample size"
     if rule.covariates is not None:
-        terms = listed(rule.covariates, 20) or "a constant"
-    by_group = f", by {rule.group}" if rule.group else ""
+        terms = words.terms(rule.covariates, 20) or "a constant"
+    by_group = f", by {words.column(rule.group)}" if rule.group else ""
     blend = ", and blended with each area's own as far as its sample allows" if rule.blend else ""
     methods = {
         "log_linear": f"by a log-linear regression on {terms} (Hidiroglou, Beaumont and Yung 2019)",
@@ -90,7 +91,8 @@ def _smoothing(rule: Smoothing, prepared: Prepared) -> list[str]:
     kept = ""
     if rule.keep_direct_above is not None:
         kept = f", except that areas with samples above {rule.keep_direct_above:,g} kept their own"
-    method = _smoothing_method(rule, _power(rule, prepared), prepared.table.cluster_counts is not None)
+    has_clusters = prepared.table.cluster_counts is not None
+    method = _smoothing_method(rule, _power(rule, prepared), has_clusters, Wording(prepared.sources))
     sentences = [f"Sampling variances were smoothed {method}{kept}."]
     if fills_gaps(rule):
         sentences.append("Areas with no usable direct variance took the smoothed one.")
@@ -112,16 +114,17 @@ def _chosen_effect_power(fitted: Fitted) -> list[str]:
 def _model(fitted: Fitted) -> list[str]:
     model = fitted.prepared.specification.model
     data = fitted.prepared.specification.data
+    words = Wording(fitted.prepared.sources)
     covariates = "The model had no covariates"
     if model.covariates:
-        covariates = f"The covariates were {listed(model.covariates, 200)}"
+        covariates = f"The covariates were {words.terms(model.covariates, 200)}"
     if not model.intercept:
         covariates += ", with no intercept"
     sentences = [fitted.fits[0].model.description(), *_chosen_effect_power(fitted), f"{covariates}."]
     if data.effect_scale and "data.effect_scale" in fitted.prepared.choice.kind.uses:
-        sentences.append(f"Area effects were scaled by {data.effect_scale}.")
+        sentences.append(f"Area effects were scaled by {words.column(data.effect_scale)}.")
     if data.split_by:
-        sentences.append(f"A separate model was fitted for each {data.split_by}.")
+        sentences.append(f"A separate model was fitted for each {words.column(data.split_by)}.")
     if model.min_sample_size:
         sentences.append(f"Areas with samples below {model.min_sample_size:,g} were left out of the model.")
     exact = int(fitted.prepared.exact.sum())
@@ -140,11 +143,12 @@ def _benchmarks(benchmarks: Benchmarks) -> list[str]:
     model = benchmarks.model.fitted.whole.model
     rules = model.rules
     words = benchmarks.model.prepared.layout.target_words(rule)
+    names = Wording(benchmarks.model.prepared.sources)
     aggregate: str = rule.aggregate
     if words.weight:
-        aggregate += f", weighted by {words.weight},"
+        aggregate += f", weighted by {names.column(words.weight)},"
     if rule.group:
-        aggregate += f" in each {group_in_words(rule.group)}"
+        aggregate += f" in each {names.column(group_in_words(rule.group))}"
     target = words.survey if rule.target is None else "a published target"
     if benchmarks.targets.left_out:
         target += ", both taken without the areas that have only synthetic estimates"
@@ -191,7 +195,7 @@ def paragraph(fitted: Fitted, benchmarks: Benchmarks | None, uncertainty: Uncert
     if model.bootstraps_estimate or (benchmarks and model.rules.cost == "bootstrap"):
         sentences.append(f"The bootstrap had {uncertainty.replicates:,} replicates.")
     sentences.append(_intervals(uncertainty, factor))
-    return " ".join(sentences)
+    return Wording(prepared.sources).sentence(" ".join(sentences))
 
 
 def references(text: str) -> list[str]:

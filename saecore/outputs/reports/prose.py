@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from saecore.advice.verdict import verdict_of
 from saecore.benchmarking.methods import METHODS
 from saecore.diagnostics.checks import Check
 from saecore.models.area.area_level import comparable_r_squared
@@ -12,8 +11,8 @@ from saecore.models.base import Fit
 from saecore.numerics.arrays import known_median
 from saecore.outputs import benchmark_tables
 from saecore.outputs.reports import methods
-from saecore.outputs.verdict_text import JudgedCheck, judged_checks
-from saecore.pipeline.figures import Benchmarks, Final, chosen_benchmarks, final_figures, meaningful_direct_cv
+from saecore.outputs.verdict_text import JudgedCheck
+from saecore.pipeline.figures import Benchmarks, Final, chosen_benchmarks, meaningful_direct_cv
 from saecore.pipeline.steps import Pipeline
 from saecore.settings import Benchmark, Model
 from saecore.simulation.measures import Outcome, estimator_title
@@ -113,21 +112,18 @@ def published_name(rule: Benchmark) -> str:
     return "the model, with no benchmark"
 
 
-def findings(pipeline: Pipeline) -> list[str]:
-    final = final_figures(pipeline)
-    is_unsound = verdict_of(pipeline).status == "unsound"
-    found = [publishable(final, is_unsound)]
-    # The gain rests on the MSEs, which an unsound analysis gives no reason to believe.
-    if not is_unsound:
-        found.append(precision_gain(final))
-    for index, domain in enumerate(pipeline.prepared.domains):
-        place = f"Domain {domain.name}: " if domain.name else ""
-        how_strong = strength(pipeline.fitted.fits[index], pipeline.analysis.model)
-        found.append(f"{place}{how_strong} {weighed_checks(judged_checks(pipeline, index))}")
-    if benchmarks := chosen_benchmarks(pipeline):
-        found.append(benchmark_gap(benchmarks))
-    found.append(f"The final figures come from {published_name(final.benchmark)}.")
-    return found
+def strength_of_all(pipeline: Pipeline) -> str:
+    """As `strength`, in one sentence however many domains there are."""
+    fits = pipeline.fitted.fits
+    if len(fits) == 1:
+        return strength(fits[0], pipeline.analysis.model)
+    weights = [float(np.median(fit.shrinkage[0, fit.in_model])) for fit in fits]
+    weight = f"the median area's own data get a weight of {number(min(weights), 2)} to {number(max(weights), 2)}"
+    if not pipeline.analysis.model.covariates:
+        return f"With no covariates each estimate is drawn towards its domain's mean, and {weight}."
+    shares = np.clip([comparable_r_squared(fit) for fit in fits], 0, 1)
+    explained = f"{percent(np.fmin.reduce(shares), 0)} to {percent(np.fmax.reduce(shares), 0)}"
+    return f"By domain, the covariates explain {explained} of the variation between areas, and {weight}."
 
 
 def methods_paragraph(pipeline: Pipeline) -> str:

@@ -16,8 +16,9 @@ from saecore.models.capabilities import HasCriteria, HasPosterior
 from saecore.outputs import benchmark_tables, frames, release
 from saecore.outputs.summary import coefficients_of, fit_figures
 from saecore.outputs.summary_json import figures_by_key
-from saecore.outputs.verdict_text import JudgedCheck
+from saecore.outputs.verdict_text import JudgedCheck, judged_checks
 from saecore.pipeline.figures import Benchmarks, Estimates, Final, meaningful_direct_cv
+from saecore.pipeline.steps import Pipeline
 from saecore.simulation.measures import MEASURES, estimator_title
 from saecore.survey.eligibility import STATUSES
 from saecore.text import listed, number, p_value, percent
@@ -116,6 +117,24 @@ def checks(found: Sequence[JudgedCheck]) -> pd.DataFrame:
         }
         for judged in found
     )
+
+
+def domains(pipeline: Pipeline) -> pd.DataFrame:
+    """A row for each domain's model, those with the most warnings that matter first."""
+    rows = []
+    for index, (domain, fit) in enumerate(zip(pipeline.prepared.domains, pipeline.fitted.fits, strict=True)):
+        warned = [judged.check.title for judged in judged_checks(pipeline, index) if judged.matters]
+        figures = fit_figures(fit)
+        row = {
+            "Domain": domain.name,
+            "Areas in the model": f"{figures.areas_in_model:,}",
+            "R²": "–" if np.isnan(figures.r_squared) else f"{round(figures.r_squared, 2) + 0.0:.2f}",
+            "Area variance": number(figures.area_variance),
+            "Warnings that matter": ", ".join(warned) or "None",
+        }
+        rows.append((len(warned), row))
+    table = pd.DataFrame([row for _, row in sorted(rows, key=lambda pair: -pair[0])])
+    return table if pipeline.analysis.model.covariates else table.drop(columns="R²")
 
 
 def _written(frame: pd.DataFrame, writers: Mapping[str, object]) -> pd.DataFrame:

@@ -8,17 +8,23 @@ from xml.sax.saxutils import escape
 import docx
 import pandas as pd
 from docx.enum.style import WD_STYLE_TYPE
-from docx.enum.text import WD_ALIGN_PARAGRAPH
+from docx.enum.table import WD_CELL_VERTICAL_ALIGNMENT
+from docx.enum.text import WD_ALIGN_PARAGRAPH, WD_LINE_SPACING, WD_TAB_ALIGNMENT, WD_TAB_LEADER
 from docx.oxml import parse_xml
 from docx.oxml.ns import nsdecls, qn
 from docx.shared import Cm, Pt, RGBColor
 
-from saecore.outputs.reports.report import Block, Picture, Table
+from saecore.outputs.reports.blocks import Block, Picture, Signature, Table
+from saecore.outputs.reports.room import PICTURE_HEIGHT, PICTURE_WIDTH
 from saecore.text import printable
 
 _STYLES = {
     "title": "Title",
+    "byline": "Subtitle",
+    "part": "Part",
     "heading": "Heading 1",
+    "small": "Small Print",
+    "blank": "Line to Write On",
     "paragraph": "Normal",
     "sound": "Verdict Sound",
     "caution": "Verdict Caution",
@@ -27,7 +33,7 @@ _STYLES = {
 }
 _HEADLINE_COLOURS = {"sound": "2E7D32", "caution": "8F5500", "alert": "B3261E"}
 _TEXT_WIDTH = Cm(16)
-_CHARACTERS_ACROSS = 88
+_CHARACTERS_ACROSS = 98
 _TABLE_STYLE = "Light Shading"
 _CELL_STYLE = "Table Text"
 
@@ -49,9 +55,11 @@ def _column_widths(frame: pd.DataFrame) -> list[float]:
     """In characters. Where the page is too narrow for all, only the column of longest text gives way, and wraps."""
     widths: list[float] = []
     for name, column in frame.items():
-        heading_words = [len(word) for word in str(name).split()]
+        heading_words = [1.2 * len(word) for word in str(name).split()]
         longest = max(column.str.len().max(), *heading_words)
         widths.append(min(longest, 66) + 4)
+        if longest > 40 and not column.str.contains(" ").any():
+            widths[-1] *= 1.25  # A checksum is all digits and wide letters, and should not break.
     widths[0] *= 1.15  # The first column is bold.
     widest = max(widths)
     excess = max(sum(widths) - _CHARACTERS_ACROSS, 0)
@@ -81,7 +89,7 @@ def _table(document: Any, block: Table) -> None:
     numeric = block.is_numeric
     style = document.styles[_CELL_STYLE].style_id
     # A short table stays on one page, and a long one keeps its heading with its first rows.
-    rows_kept = len(frame) if len(frame) <= 15 else 2
+    rows_kept = len(frame) if len(frame) <= 8 else 2
     # Rows are written as XML, since adding cells through python-docx takes time that grows with the table's square.
     for position, row in enumerate([list(map(str, frame.columns)), *frame.itertuples(index=False)]):
         cells = "".join(
@@ -94,13 +102,76 @@ def _table(document: Any, block: Table) -> None:
 
 def _picture(document: Any, block: Picture) -> None:
     paragraph = document.add_paragraph()
+    paragraph.paragraph_format.space_before = Pt(7)
+    paragraph.alignment = WD_ALIGN_PARAGRAPH.CENTER
     paragraph.paragraph_format.keep_with_next = True
     picture = paragraph.add_run().add_picture(io.BytesIO(block.png))
-    shrink = min(Cm(14.5) / picture.width, Cm(20) / picture.height, 1)
+    shrink = min(Cm(PICTURE_WIDTH) / picture.width, Cm(PICTURE_HEIGHT) / picture.height, 1)
     picture.width = int(picture.width * shrink)
     picture.height = int(picture.height * shrink)
     picture._inline.docPr.set("descr", printable(block.alt))
     _caption(document, "Figure", block)
+
+
+def _signature(document: Any, block: Signature) -> None:
+    """Each value stands on a line, with its label beneath. The rows stay together, on the page of the small print."""
+    table = document.add_table(len(block.rows), 2)
+    for row, fields in zip(table.rows, block.rows, strict=True):
+        for cell, (label, value) in zip(row.cells, fields, strict=True):
+            cell.vertical_alignment = WD_CELL_VERTICAL_ALIGNMENT.BOTTOM
+            cell.paragraphs[0].style = "Signature Value"
+            cell.paragraphs[0].add_run(printable(value))
+            cell.add_paragraph(label, "Signature Label")
+
+
+def _style(document: Any, name: str, size: float, line: float, before: float = 0, after: float = 0) -> Any:
+    """A paragraph style, made if need be. Sizes are in points, and `room.py` counts on them to fill two pages."""
+    if name not in document.styles:
+        document.styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH).base_style = document.styles["Normal"]
+    style = document.styles[name]
+    for inherited in style.element.xpath(".//w:rFonts | .//w:contextualSpacing | w:rPr/w:spacing"):
+        inherited.getparent().remove(inherited)
+    # Every word processor has Arial, or a font of the same widths.
+    style.font.name = "Arial"
+    style.font.size = Pt(size)
+    style.paragraph_format.line_spacing = Pt(line)
+    style.paragraph_format.line_spacing_rule = WD_LINE_SPACING.AT_LEAST
+    style.paragraph_format.space_before = Pt(before)
+    style.paragraph_format.space_after = Pt(after)
+    return style
+
+
+def _set_styles(document: Any) -> None:
+    _style(document, "Normal", 10, 13, after=5)
+    _style(document, "Title", 19, 24, after=4)
+    _style(document, "Subtitle", 10, 13, after=5).font.italic = False
+    _style(document, "Heading 1", 12.5, 16, before=10, after=3)
+    _style(document, "List Bullet", 10, 13, after=3)
+    _style(document, _CELL_STYLE, 8.5, 11, before=1, after=1)
+    _style(document, _STYLES["small"], 8.5, 11, before=4)
+    part = _style(document, _STYLES["part"], 19, 24)
+    part.base_style = document.styles["Title"]
+    part.paragraph_format.page_break_before = True
+    caption = _style(document, "Caption", 9, 11.5, before=2, after=5)
+    caption.font.bold = False
+    caption.font.color.rgb = RGBColor(0x33, 0x40, 0x50)
+    caption.paragraph_format.keep_together = True
+    for kind, colour in _HEADLINE_COLOURS.items():
+        headline = _style(document, _STYLES[kind], 11.5, 15, before=3, after=8)
+        headline.font.bold = True
+        headline.font.color.rgb = RGBColor.from_string(colour)
+    blank = _style(document, _STYLES["blank"], 10, 22).paragraph_format
+    blank.tab_stops.add_tab_stop(_TEXT_WIDTH, WD_TAB_ALIGNMENT.RIGHT, WD_TAB_LEADER.DOTS)
+    blank.keep_with_next = True
+    _style(document, "Signature Value", 10, 13, before=16).paragraph_format.keep_with_next = True
+    label = _style(document, "Signature Label", 8, 10)
+    label.paragraph_format.keep_with_next = True
+    line = parse_xml(f'<w:pBdr {nsdecls("w")}><w:top w:val="single" w:sz="4" w:space="1" w:color="44505F"/></w:pBdr>')
+    label.element.pPr.find(qn("w:spacing")).addprevious(line)
+    # The style's own bands are a grey too dark to read figures on.
+    for band in document.styles[_TABLE_STYLE].element.xpath(".//w:shd"):
+        band.attrib.clear()
+        band.attrib.update({qn("w:val"): "clear", qn("w:fill"): "EEF2F6"})
 
 
 def _blank_document() -> Any:
@@ -113,26 +184,7 @@ def _blank_document() -> Any:
     footer = section.footer.paragraphs[0]
     footer.alignment = WD_ALIGN_PARAGRAPH.CENTER
     _field(footer, "PAGE", 1)
-    normal = document.styles["Normal"]
-    normal.font.name = "Calibri"
-    normal.font.size = Pt(10.5)
-    caption = document.styles["Caption"]
-    caption.font.bold = False
-    caption.font.color.rgb = RGBColor(0x33, 0x40, 0x50)
-    cell = document.styles.add_style(_CELL_STYLE, WD_STYLE_TYPE.PARAGRAPH)
-    cell.base_style = normal
-    cell.font.size = Pt(9)
-    cell.paragraph_format.space_before = cell.paragraph_format.space_after = Pt(1)
-    for kind, colour in _HEADLINE_COLOURS.items():
-        headline = document.styles.add_style(_STYLES[kind], WD_STYLE_TYPE.PARAGRAPH)
-        headline.base_style = normal
-        headline.font.bold = True
-        headline.font.size = Pt(12)
-        headline.font.color.rgb = RGBColor.from_string(colour)
-    # The style's own bands are a grey too dark to read figures on.
-    for band in document.styles[_TABLE_STYLE].element.xpath(".//w:shd"):
-        band.attrib.clear()
-        band.attrib.update({qn("w:val"): "clear", qn("w:fill"): "EEF2F6"})
+    _set_styles(document)
     document.core_properties.author = document.core_properties.comments = ""
     return document
 
@@ -144,8 +196,10 @@ def to_word(blocks: Sequence[Block]) -> bytes:
             _table(document, block)
         elif isinstance(block, Picture):
             _picture(document, block)
+        elif isinstance(block, Signature):
+            _signature(document, block)
         else:
-            document.add_paragraph(printable(block.text), _STYLES[block.kind])
+            document.add_paragraph("\t" if block.kind == "blank" else printable(block.text), _STYLES[block.kind])
     # The space after the last table could spill onto a page of its own.
     if isinstance(blocks[-1], Table):
         document.element.body.remove(document.paragraphs[-1]._p)

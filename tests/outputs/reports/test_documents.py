@@ -48,8 +48,9 @@ def test_word_has_real_styles_alt_text_and_the_results(made):
     assert styled[0] == ("Title", TITLE)
     assert [text for style, text in styled if style == "Heading 1"] == [
         f"Verdict: {results.summary['verdict']['status']}",
-        *("Summary of findings", "Data and exclusions", "Methods", "The fitted model", "Checks of the model"),
-        *("Benchmarking", "Estimates", "Warnings", "Notes", "References", "Reproducing this report"),
+        *("The data", "The model, and why it was chosen", "The gain", "Caveats", "Conclusion", "Methods"),
+        *("The fitted model", "Checks of the model", "Benchmarking", "Estimates", "References"),
+        "Reproducing this report",
     ]
     captions = [text for style, text in styled if style == "Caption" and text.startswith("Figure")]
     assert [int(re.match(r"Figure (\d+)\.", text)[1]) for text in captions] == list(
@@ -57,7 +58,7 @@ def test_word_has_real_styles_alt_text_and_the_results(made):
     )
     assert all(shape._inline.docPr.get("descr") for shape in document.inline_shapes)
     images = {part.blob for part in document.part.package.image_parts}
-    assert images == {content for name, content in files.items() if name.endswith(".png") and "panel" not in name}
+    assert images < {content for name, content in files.items() if name.endswith(".png")}
     tables = {
         table.cell(0, 0).text: [[cell.text for cell in row.cells] for row in table.rows][1:]
         for table in document.tables
@@ -65,27 +66,24 @@ def test_word_has_real_styles_alt_text_and_the_results(made):
     assert [float(row[1]) for row in tables["Term"]] == pytest.approx(
         [t["estimate"] for t in results.summary["coefficients"]], rel=1e-3
     )
-    assert [float(row[2]) for row in tables["Area"]] == results.estimates["ratio_estimate"].round(2).tolist()
-    assert set(AWKWARD[:-1]) < {row[1] for row in tables["Area"]}
-    assert tables["File"] == [["milk.csv", checksum]]
-    assert f"version {VERSION}, with seed 1" in styled[-2][1]
+    assert sum(int(row[1]) for row in tables["Quality"]) == 43
+    assert tables["Input"] == [["milk.csv", checksum]]
+    assert f"version {VERSION}, with seed 1" in styled[-1][1]
 
 
 def test_html_is_self_contained_and_keeps_text_as_text(made):
-    files, results, checksum = made
+    files, _, checksum = made
     page = files["report.html"].decode()
     assert all(link.startswith(("data:", "#")) for link in re.findall(r'(?:src|href)="([^"]*)', page))
-    assert "<script" not in page and "<b>x" not in page
+    assert "<script" not in page and "<b>Milk" not in page
     assert base64.b64encode(files["figures/qq.png"]).decode() in page
     cells = [html.unescape(cell) for cell in re.findall(r"<td[^>]*>(.*?)</td>", page)]
-    for name, value in zip(results.estimates["label"], results.estimates["ratio_estimate"], strict=True):
-        assert name == AWKWARD[-1] or cells[cells.index(name) + 1] == f"{value:.2f}"
     assert checksum in cells
     assert "restricted maximum likelihood" in page and "Fay, R. E." in page and "Stefan" not in page
 
 
 def test_the_workbook_has_numbers_and_no_formulas(made):
-    files, results, _ = made
+    files, results, checksum = made
     book = openpyxl.load_workbook(io.BytesIO(files["estimates.xlsx"]))
     assert {"estimates", "diagnostics", "coefficients", "checks", "settings"} <= set(book.sheetnames)
     assert all(sheet.freeze_panes for sheet in book)
@@ -95,6 +93,10 @@ def test_the_workbook_has_numbers_and_no_formulas(made):
     assert read["diagnostics"]["leverage"].tolist() == pytest.approx(
         results.diagnostics["leverage"].tolist(), rel=1e-14
     )
+    record = dict(read["record"].to_numpy())
+    assert record == {"saecore version": VERSION, "seed": "1", "SHA-256 of milk.csv": checksum}
+    assert read["fit"]["area_variance"].tolist() == pytest.approx([results.summary["area_variance"]])
+    assert read["benchmark targets"]["Ratio"].tolist() == pytest.approx(read["benchmark targets"]["Target"].tolist())
     assert set(AWKWARD[:-1]) < set(read["estimates"]["label"])
 
 

@@ -1,0 +1,205 @@
+"""What each figure shows in these data. How to read such a chart is the chart's own `reading`, for the screen."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import ndtr
+
+from saecore.advice.verdict import verdict_of
+from saecore.benchmarking.methods import METHODS
+from saecore.numerics.arrays import Floats, Ints, known_median
+from saecore.outputs.charts.benchmarks import benchmarks_shown, relative_change
+from saecore.outputs.charts.description import Axis, Chart, Panel, Points, Shapes
+from saecore.outputs.charts.parts import Subject
+from saecore.outputs.reports import prose
+from saecore.outputs.verdict_text import judged_checks
+from saecore.pipeline.figures import meaningful_direct_cv
+from saecore.text import counted, listed, number, p_value, percent, signed_percent
+
+
+def _findings(subject: Subject, chart: str) -> list[str]:
+    """What the checks that this chart illustrates found, and how much it matters."""
+    found = []
+    for judged in judged_checks(subject.pipeline, subject.domain):
+        check = judged.check
+        if check.chart != chart or check.status == "not_applicable":
+            continue
+        sentence = check.message
+        if check.p_value is not None:
+            shown = p_value(check.p_value)
+            sentence = f"{sentence.removesuffix('.')} (p {shown if shown.startswith('<') else f'= {shown}'})."
+        found += [sentence, judged.effect]
+    return found
+
+
+def _residuals_of(subject: Subject) -> tuple[Floats, Floats]:
+    residuals = subject.diagnosis.patterns.residuals
+    return residuals.prediction[0], residuals.standardized[0]
+
+
+def _residuals(subject: Subject) -> str:
+    _, errors = _residuals_of(subject)
+    by_chance = 2 * ndtr(-2) * len(errors)
+    return (
+        f"Of {counted(len(errors), 'residual')}, {(np.abs(errors) > 2).sum():,} went beyond ±2, where chance would "
+        f"put about {by_chance:,.{0 if by_chance >= 2 else 1}f}."
+    )
+
+
+def _squared_residuals(subject: Subject) -> str:
+    prediction, errors = _residuals_of(subject)
+    middle = np.median(prediction)
+    low = errors[prediction <= middle] ** 2
+    high = errors[prediction > middle] ** 2
+    if not len(high):
+        return f"They average {np.mean(low):.2f}."
+    return f"They average {np.mean(low):.2f} at the lower predictions and {np.mean(high):.2f} at the higher."
+
+
+def _extremes(subject: Subject, values: Floats, areas: Ints, write: Callable[[float], str] = number) -> str:
+    """'from 2 (Kent) to 9 (Fife)'. `areas` gives each value's area."""
+    names = subject.prepared.sources.names[areas]
+    if (subject.prepared.sources.labels[areas] == "").all():
+        names = [f"area {name}" if name.isdigit() else name for name in names]
+    low = np.nanargmin(values)
+    high = np.nanargmax(values)
+    return f"from {write(values[low])} ({names[low]}) to {write(values[high])} ({names[high]})"
+
+
+def _qq(subject: Subject) -> str:
+    _, errors = _residuals_of(subject)
+    return f"They run {_extremes(subject, errors, subject.diagnosis.owners, '{:.1f}'.format)}."
+
+
+def _area_qq(subject: Subject) -> str:
+    effects = subject.diagnosis.area_residuals.standardized[0]
+    if not np.nanmax(np.abs(effects), initial=0):
+        return "They are all zero."
+    span = _extremes(subject, effects, subject.diagnosis.areas, "{:.1f}".format)
+    return f"The {len(effects):,} standardized effects run {span}."
+
+
+def _variances(subject: Subject) -> str:
+    variances = subject.diagnosis.domain.variances
+    assert variances is not None
+    ratio = subject.prepared.table.variance[subject.diagnosis.areas] / variances.smoothed.variance
+    low, middle, high = np.nanquantile(ratio, [0.25, 0.5, 0.75])
+    sentence = (
+        f"The median direct variance is {middle:.2f} times its smoothed one, and half of the areas lie between "
+        f"{low:.2f} and {high:.2f} times."
+    )
+    if kept := int(variances.kept_direct.sum()):
+        sentence += f" The direct variance was kept in {counted(kept, 'area')}."
+    return " ".join([sentence, *_findings(subject, "smoothing_residuals")])
+
+
+def _estimates(subject: Subject) -> str:
+    final = subject.final
+    direct = subject.prepared.table.direct
+    inside = subject.prepared.in_model
+    sentence = (
+        f"In the {counted(int(inside.sum()), 'area')} in the model, the direct estimates run from "
+        f"{number(np.nanmin(direct[inside]))} to {number(np.nanmax(direct[inside]))}, and the final ones from "
+        f"{number(np.nanmin(final.estimate[inside]))} to {number(np.nanmax(final.estimate[inside]))}. The median "
+        f"area moves by {number(known_median(np.abs(final.estimate - direct)[inside]), 2)}."
+    )
+    if synthetic := int(final.is_synthetic.sum()):
+        sentence += f" The covariates alone give the estimate of {counted(synthetic, 'more area')}."
+    return sentence
+
+
+def _precision(subject: Subject) -> str:
+    final = subject.final
+    direct = meaningful_direct_cv(subject.prepared)
+    found = [prose.precision_gain(final)]
+    if not np.isnan(direct).all():
+        found.append(f"It falls in {(final.rrmse < direct).sum():,} of those areas.")
+    if final.is_synthetic.any():
+        found.append(
+            f"From the covariates alone, the median is {percent(known_median(final.rrmse[final.is_synthetic]))}."
+        )
+    if verdict_of(subject.pipeline).status == "unsound":
+        found.append("These errors are the analysis's own, and it is unsound.")
+    return " ".join(found)
+
+
+def _benchmark_changes(subject: Subject) -> str:
+    benchmarks = benchmarks_shown(subject)
+    spans = []
+    for method in benchmarks.methods:
+        changes = relative_change(benchmarks, method)
+        if np.isnan(changes).all():
+            continue
+        ends = dict.fromkeys([signed_percent(np.nanmin(changes)), signed_percent(np.nanmax(changes))])
+        spans.append(f"by {' to '.join(ends)} under the {METHODS[method].title.lower()} method")
+    return f"The estimates move {listed(spans, 6)}." if spans else ""
+
+
+def _map_estimate(subject: Subject) -> str:
+    estimates = subject.model.estimate
+    span = _extremes(subject, estimates, np.arange(len(estimates)))
+    return f"Before any benchmark they run {span}, with a median of {number(known_median(estimates))}."
+
+
+def _traces(subject: Subject) -> str:
+    others = subject.diagnosis.fit.statistics().others
+    if "r_hat" not in others:
+        return ""
+    return (
+        f"The largest R-hat is {others['r_hat']:.3f}, and the smallest effective sample size is "
+        f"{others['effective_sample_size']:,.0f}."
+    )
+
+
+def _posterior(subject: Subject) -> str:
+    return f"Its mean is {number(float(subject.diagnosis.fit.area_variance[0]))}."
+
+
+CAPTIONS: dict[str, Callable[[Subject], str]] = {
+    "variances": _variances,
+    "residuals": _residuals,
+    "squared_residuals": _squared_residuals,
+    "qq": _qq,
+    "area_qq": _area_qq,
+    "posterior": _posterior,
+    "traces": _traces,
+    "estimates": _estimates,
+    "precision": _precision,
+    "benchmark_changes": _benchmark_changes,
+    "map_estimate": _map_estimate,
+}
+
+
+def _span(name: str, values: Floats, axis: Axis) -> str:
+    values = values[np.isfinite(values)]
+    if not len(values):
+        return ""
+    write = percent if axis.percent else number
+    return (
+        f"{name}: {counted(len(values), 'value')} from {write(values.min())} to {write(values.max())}, with a median "
+        f"of {write(np.median(values))}."
+    )
+
+
+def _plotted(chart: Chart | Panel) -> list[str]:
+    """For a chart with no caption of its own: the range of each of its first series."""
+    if isinstance(chart, Panel):
+        return [f"Its parts: {listed([part.title for part in chart.charts], 8)}."]
+    series = [layer for layer in chart.layers if isinstance(layer, Points | Shapes)]
+    # Where the vertical axis lists names, the figures run across.
+    axis = chart.x if chart.y.ticks else chart.y
+    found = []
+    for layer in series[:3]:
+        if isinstance(layer, Shapes):
+            found.append(_span(layer.scale.label, layer.values, layer.scale))
+        else:
+            name = layer.label if len(series) > 1 else axis.label
+            found.append(_span(name or axis.label, layer.x if chart.y.ticks else layer.y, axis))
+    return found
+
+
+def caption(subject: Subject, chart: Chart | Panel) -> str:
+    """The title, the chart's own figures, and then what its checks found."""
+    own = CAPTIONS[chart.name](subject) if chart.name in CAPTIONS else ""
+    found = list(filter(None, [own, *_findings(subject, chart.name)])) or _plotted(chart)
+    return " ".join(filter(None, [f"{chart.title.removesuffix('.')}.", *found]))
