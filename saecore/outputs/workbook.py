@@ -9,12 +9,14 @@ import pandas as pd
 import xlsxwriter
 
 from saecore.advice.verdict import verdict_of
+from saecore.outputs.covariate_tables import covariates_frame, extrapolation_frame
 from saecore.outputs.csv_files import diagnostics_table, estimates_table, release_table
 from saecore.outputs.provenance import checksums
 from saecore.outputs.release import release_decimals
 from saecore.outputs.summary import Summary, summarise
 from saecore.outputs.summary_json import figures_by_key, summary_values
 from saecore.outputs.verdict_text import verdict_sheet
+from saecore.pipeline.covariates import study_covariates
 from saecore.pipeline.figures import final_figures
 from saecore.pipeline.steps import Pipeline
 from saecore.settings import as_dict
@@ -97,6 +99,8 @@ def _write_sheet(book: Any, name: str, frame: pd.DataFrame, decimals: int | None
                 sheet.write_string(row, position, str(cell), formats[position])
             elif not pd.isna(cell) and np.isfinite(cell):
                 sheet.write_number(row, position, cell, formats[position])
+            elif not pd.isna(cell) and cell > 0:
+                sheet.write_string(row, position, "infinite", formats[position])
     sheet.freeze_panes(1, 1)
     sheet.autofilter(0, 0, len(frame), frame.shape[1] - 1)
 
@@ -110,16 +114,19 @@ def _record(pipeline: Pipeline) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["item", "value"])
 
 
-def _long_tables(summary: Summary) -> dict[str, pd.DataFrame]:
+def _long_tables(pipeline: Pipeline, summary: Summary) -> dict[str, pd.DataFrame]:
     """In full, the tables that a report may cut short."""
     fits = pd.DataFrame([{"domain": domain.name} | figures_by_key(domain.figures) for domain in summary.domains])
+    studied = study_covariates(pipeline)
     tables = {
         "fit": fits.drop(columns=["r_squared_notes", *([] if summary.is_split else ["domain"])], errors="ignore"),
+        "covariates": covariates_frame(studied),
+        "extrapolation": extrapolation_frame(studied),
         "benchmark targets": summary.benchmark_aggregates,
         "benchmark costs": summary.benchmark_costs,
         "reference": summary.reference_distances,
     }
-    return {name: table for name, table in tables.items() if table is not None}
+    return {name: table for name, table in tables.items() if table is not None and len(table)}
 
 
 def workbook(pipeline: Pipeline) -> bytes:
@@ -144,7 +151,7 @@ def workbook(pipeline: Pipeline) -> bytes:
         _write_sheet(book, "checks", checks)
         _write_sheet(book, "warnings", pd.DataFrame({"warning": summary["warnings"] or ["None"]}))
         _write_sheet(book, "settings", pd.DataFrame(settings, columns=["setting", "value"]))
-        for name, table in _long_tables(records).items():
+        for name, table in _long_tables(pipeline, records).items():
             _write_sheet(book, name, table)
         _write_sheet(book, "record", _record(pipeline))
         _write_sheet(book, "key", pd.DataFrame(_KEY.items(), columns=["column", "meaning"]))

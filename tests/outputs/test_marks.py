@@ -14,7 +14,8 @@ from saecore.outputs.charts.catalogue import chart_named
 from saecore.outputs.csv_files import TABLES, table_files
 from saecore.outputs.figures import for_export
 from saecore.outputs.reports import prose
-from saecore.outputs.reports.report import Table, Text, report_blocks
+from saecore.outputs.reports.blocks import Table, Text
+from saecore.outputs.reports.report import report_blocks
 from saecore.pipeline.steps import Pipeline
 from saecore.settings import Analysis, changed
 from tests.outputs.rare_events import write_rare_events

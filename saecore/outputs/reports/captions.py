@@ -11,8 +11,11 @@ from saecore.numerics.arrays import Floats, Ints, known_median
 from saecore.outputs.charts.benchmarks import benchmarks_shown, relative_change
 from saecore.outputs.charts.description import Axis, Chart, Panel, Points, Shapes
 from saecore.outputs.charts.parts import Subject
+from saecore.outputs.covariate_tables import range_sentence, relation_sentence
 from saecore.outputs.reports import prose
 from saecore.outputs.verdict_text import judged_checks
+from saecore.outputs.wording import Wording
+from saecore.pipeline.covariates import study_covariates
 from saecore.pipeline.figures import meaningful_direct_cv
 from saecore.text import counted, listed, number, p_value, percent, signed_percent
 
@@ -155,7 +158,17 @@ def _posterior(subject: Subject) -> str:
     return f"Its mean is {number(float(subject.diagnosis.fit.area_variance[0]))}."
 
 
+def _covariates(subject: Subject) -> str:
+    return relation_sentence(study_covariates(subject.pipeline).studies[subject.domain])
+
+
+def _extrapolation(subject: Subject) -> str:
+    return range_sentence(study_covariates(subject.pipeline).studies[subject.domain])
+
+
 CAPTIONS: dict[str, Callable[[Subject], str]] = {
+    "covariates": _covariates,
+    "extrapolation": _extrapolation,
     "variances": _variances,
     "residuals": _residuals,
     "squared_residuals": _squared_residuals,
@@ -202,4 +215,5 @@ def caption(subject: Subject, chart: Chart | Panel) -> str:
     """The title, the chart's own figures, and then what its checks found."""
     own = CAPTIONS[chart.name](subject) if chart.name in CAPTIONS else ""
     found = list(filter(None, [own, *_findings(subject, chart.name)])) or _plotted(chart)
-    return " ".join(filter(None, [f"{chart.title.removesuffix('.')}.", *found]))
+    text = Wording(subject.pipeline.sources).sentence(" ".join(filter(None, found)))
+    return f"{chart.title.removesuffix('.')}. {text}".strip()

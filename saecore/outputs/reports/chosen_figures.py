@@ -6,12 +6,15 @@ from saecore.outputs.charts.catalogue import CHARTS, chart_named
 from saecore.outputs.charts.description import Chart, Panel
 from saecore.outputs.charts.parts import UnavailableError
 from saecore.outputs.verdict_text import judged_checks
+from saecore.pipeline.covariates import study_covariates
 from saecore.pipeline.steps import Pipeline
 
+COVARIATE_FIGURES = ("covariates", "extrapolation")
 BENCHMARK_FIGURES = ("benchmark_changes",)
 ESTIMATE_FIGURES = ("estimates", "precision", "map_estimate")
 _LEFT_OUT = (
     *("fit", "panel", "coefficients", "unit_cooks", "direct_variances", "reference", "greg_weights"),
+    *("inflation", "extrapolation", "rehearsal_error", "rehearsal_coverage"),
     *("benchmark_aggregates", "benchmark_cost", "map_direct", "map_rrmse", "map_change"),
     *("variance_dependence", "smoothing_residuals", "weights", "bias", "agreement", "calibration", "map_residuals"),
 )
@@ -32,6 +35,8 @@ def chart_names(pipeline: Pipeline, domain: int) -> list[str]:
     called_for = {judged.check.chart for judged in judged_checks(pipeline, domain) if judged.matters}
     if not pipeline.prepared.choice.smoothing:
         called_for.add("variance_dependence")
+    if study_covariates(pipeline).studies[domain].extrapolation.far.any():
+        called_for.add("extrapolation")
     return [name for name in CHARTS if name not in _LEFT_OUT or name in called_for]
 
 

@@ -10,16 +10,24 @@ from saecore.messages import sentences
 from saecore.outputs import notices, verdict_text
 from saecore.outputs.charts.parts import Subject
 from saecore.outputs.charts.printing import font_warning
+from saecore.outputs.covariate_tables import inflation_sentence, range_sentence, readable_covariates
 from saecore.outputs.figures import Printed
 from saecore.outputs.marks import export_warning
 from saecore.outputs.provenance import checksums
 from saecore.outputs.reports import methods, prose, readable
 from saecore.outputs.reports.blocks import MOST_ROWS, Block, Exhibits, Picture, Text
 from saecore.outputs.reports.captions import caption
-from saecore.outputs.reports.chosen_figures import BENCHMARK_FIGURES, ESTIMATE_FIGURES, chart_names, shown_domain
+from saecore.outputs.reports.chosen_figures import (
+    BENCHMARK_FIGURES,
+    COVARIATE_FIGURES,
+    ESTIMATE_FIGURES,
+    chart_names,
+    shown_domain,
+)
 from saecore.outputs.reports.front import ALL_CAVEATS, front_pages
 from saecore.outputs.verdict_text import judged_checks
 from saecore.outputs.wording import Wording, capitalised
+from saecore.pipeline.covariates import study_covariates
 from saecore.pipeline.figures import Benchmarks, chosen_benchmarks, final_figures, model_estimates
 from saecore.pipeline.steps import Pipeline
 from saecore.text import counted, percent
@@ -81,6 +89,17 @@ class _Evidence:
         )
         yield Text("paragraph", " ".join([f"{statistics}.", *fit.statistics().r_squared_caveats]))
 
+    def covariates(self) -> Iterator[Block]:
+        study = study_covariates(self.pipeline).studies[self.domain]
+        if not study.terms:
+            return
+        table = readable_covariates(study)
+        table["Covariate"] = [capitalised(self.words.term(term)) for term in table["Covariate"]]
+        found = self.words.sentence(" ".join(filter(None, [inflation_sentence(study), range_sentence(study)])))
+        yield Text("heading", "The covariates")
+        yield self.exhibits.table(f"Each covariate{self.for_domain}, before any model. {found}", table)
+        yield from self.figures(lambda name: name in COVARIATE_FIGURES)
+
     def checks(self) -> Iterator[Block]:
         judged = judged_checks(self.pipeline, self.domain)
         table = readable.checks(judged)
@@ -89,7 +108,7 @@ class _Evidence:
         yield Text("paragraph", prose.weighed_checks(judged))
         chance = f" {CHANCE}" if any(each.check.status == "warning" for each in judged) else ""
         yield self.exhibits.table(f"Results of the checks{self.for_domain}.{chance}", table)
-        yield from self.figures(lambda name: name not in (*BENCHMARK_FIGURES, *ESTIMATE_FIGURES))
+        yield from self.figures(lambda name: name not in (*COVARIATE_FIGURES, *BENCHMARK_FIGURES, *ESTIMATE_FIGURES))
 
     def benchmarks(self, benchmarks: Benchmarks) -> Iterator[Block]:
         notes = sentences(notices.benchmark_notes(benchmarks))
@@ -169,6 +188,7 @@ def report_blocks(pipeline: Pipeline, printed: Sequence[Printed]) -> Iterator[Bl
     yield Text("paragraph", methods_text)
     yield Text("paragraph", verdict_text.REHEARSAL)
     yield from evidence.model()
+    yield from evidence.covariates()
     yield from evidence.checks()
     if benchmarks := chosen_benchmarks(pipeline):
         yield from evidence.benchmarks(benchmarks)

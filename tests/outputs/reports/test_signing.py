@@ -85,7 +85,7 @@ def test_what_the_user_left_blank_is_not_invented(milk):
     blocks = front_of(milk)
     assert set(fields_of(blocks).values()) == {""}
     assert blocks[blocks.index(Text("heading", "Conclusion")) + 1] == Text("blank")
-    assert "report" not in milk.analysis.to_toml()
+    assert "[report]" not in milk.analysis.to_toml()
 
 
 def test_a_search_for_covariates_is_declared(milk):
