@@ -55,7 +55,7 @@ def _pick_candidates(offered: list[str]) -> list[str]:
 
 
 def _tables(studied: Studied, study: CovariateStudy) -> None:
-    show_table(covariate_tables.readable_covariates(study))
+    show_table(covariate_tables.readable_covariates(study), figures=["Variance inflation"])
     if len(study.terms) > 1:
         show_table(covariate_tables.readable_correlations(study))
     if any(len(term.columns) > 1 for term in study.terms):
@@ -86,8 +86,11 @@ def show_before_modelling(space: Workspace) -> None:
                 changes["data.means"] = space.analysis.data.means | means
             st.button("Add to the model", key="before:add", on_click=space.change, args=(changes,))
     studied = study_covariates(pipeline, candidates, screened.means)
-    domain = min(space.domain, len(studied.studies) - 1)
-    study = studied.studies[domain]
+    # `space.domain` needs the model's own domains, which collinear covariates prevent.
+    study = next((each for each in studied.studies if each.domain == space.domain_name), studied.studies[0])
+    if studied.pipeline is not pipeline and len(studied.studies) > 1:
+        by_domain = {each.domain: each for each in studied.studies}
+        study = by_domain[st.selectbox("Domain", list(by_domain), key="before:domain")]
     with lead:
         first, *rest = covariate_tables.covariate_sentences(study)
         answer(first)
@@ -96,8 +99,8 @@ def show_before_modelling(space: Workspace) -> None:
     if not study.terms:
         return
     if warning := far_areas_warning(study, studied.pipeline.prepared):
-        show_warnings([warning.sentence])
-    key = (space.identity, domain, tuple(candidates))
+        show_warnings([warning.about("With the columns picked above" if candidates else "").sentence])
+    key = (space.identity, study.domain, tuple(candidates))
     charts = space.memo.get("covariate charts", key, lambda: _charts(space, studied, study), keep=2)
     # These charts hold no model estimate, so no verdict applies to them.
     show_grid(space, charts, selectable=studied.pipeline is pipeline, is_judged=False)

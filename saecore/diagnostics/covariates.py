@@ -24,6 +24,8 @@ class Term:
     columns: Ints
     is_factor: bool = False
     is_candidate: bool = False
+    levels: tuple[str, ...] = ()
+    """Of a factor that stands alone, the base first."""
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,8 @@ class CovariateStudy:
     direct: Floats
     sampled: Bools
     observations: Floats
+    left_out: int
+    """How many of the domain's areas lack a value."""
 
     @cached_property
     def extrapolation(self) -> Extrapolation:

@@ -8,7 +8,7 @@ from saecore.diagnostics.covariates import CovariateStudy, Term
 from saecore.errors import InputError, faults_about
 from saecore.inputs.layouts.base import Domain
 from saecore.inputs.prepared import Prepared
-from saecore.inputs.terms import Terms
+from saecore.inputs.terms import Terms, sorted_levels
 from saecore.messages import Code, Message
 from saecore.numerics.arrays import marked
 from saecore.text import counted, listed
@@ -33,9 +33,13 @@ def study_of(
     for name, pieces in terms.pieces.items():
         columns = np.flatnonzero([term == name for term in expanded.terms])
         is_factor = any(piece.function == "factor" for piece in pieces)
+        levels: list[str] = []
+        if is_factor and len(pieces) == 1:
+            codes = view.codes(pieces[0].column)
+            levels = sorted_levels(list(codes.levels[np.unique(codes.index[domain.rows[fitted]])]))
         # A factor with one level in this domain adds nothing to its model.
         if len(columns):
-            described.append(Term(name, columns, is_factor, is_candidate=name not in covariates))
+            described.append(Term(name, columns, is_factor, name not in covariates, tuple(levels)))
     return CovariateStudy(
         domain=domain.name,
         terms=tuple(described),
@@ -45,6 +49,7 @@ def study_of(
         direct=prepared.table.direct[domain.areas[known]],
         sampled=sampled[known],
         observations=np.reshape([column[fitted] for column in expanded.columns], (-1, int(fitted.sum()))).T,
+        left_out=int((~known).sum()),
     )
 
 

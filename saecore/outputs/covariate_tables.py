@@ -45,6 +45,8 @@ def covariates_frame(studied: Studied) -> pd.DataFrame:
 def _unsampled_rows(studied: Studied, study: CovariateStudy) -> pd.DataFrame:
     found = study.extrapolation
     rows = np.flatnonzero(~study.sampled)
+    place_in_file = np.argsort(studied.pipeline.sources.areas.file_order)
+    rows = rows[np.argsort(place_in_file[study.areas[rows]])]
     beyond = {term.name: study.outside(term) for term in study.terms}
     frame = {name: keys[study.areas[rows]] for name, keys in studied.pipeline.prepared.layout.keys().items()}
     frame["position"] = np.select([found.far, found.outside], ["far outside", "outside"], "inside")[rows]
@@ -143,7 +145,7 @@ def range_sentence(study: CovariateStudy) -> str:
     if not outside:
         return "No unsampled area lies outside the range of the sampled ones."
     return (
-        f"{outside:,} of {counted(unsampled, 'unsampled area')} {'lies' if outside == 1 else 'lie'} outside the range "
+        f"Of {counted(unsampled, 'unsampled area')}, {outside:,} {'lies' if outside == 1 else 'lie'} outside the range "
         f"of the sampled ones, {f'{far:,} far outside' if far else 'but none far'}."
     )
 
@@ -155,4 +157,9 @@ def covariate_sentences(study: CovariateStudy) -> list[str]:
         found.insert(0, found.pop(1))
     elif study.extrapolation.far.any():
         found.insert(0, found.pop(2))
+    if study.left_out:
+        found.append(
+            f"These figures leave out {counted(study.left_out, 'area')} with a blank, or with a level that no sampled "
+            "area has."
+        )
     return [sentence for sentence in found if sentence]
