@@ -33,6 +33,7 @@ _MEANINGS = {
     "Area variance": "The variance between areas that the covariates leave unexplained.",
     "cAIC": "Conditional AIC, which judges the areas' own estimates. Lower is better; rank models on the Compare page.",
 }
+_FOLDED = ("Log-likelihood", "AIC", "BIC", "cAIC", "Iterations", "Run time")
 
 
 def convergence(posterior: Posterior, converged: bool) -> None:
@@ -55,6 +56,12 @@ def chain_table(posterior: Posterior) -> None:
         show_table(pd.DataFrame(written, columns=["Quantity", "R-hat", "Effective sample size"]))
 
 
+def metrics(statistics: dict[str, str]) -> None:
+    with st.container(horizontal=True, gap="medium"):
+        for name, value in statistics.items():
+            st.metric(name, value, width="content", help=_MEANINGS.get(name))
+
+
 def results(space: Workspace) -> None:
     pipeline = space.pipeline
     fit = pipeline.fitted.fits[space.domain]
@@ -66,13 +73,13 @@ def results(space: Workspace) -> None:
     if offers and not warnings:
         st.caption("The data look like proportions. A model for proportions keeps every estimate between 0 and 1.")
     offer(space, offers, "model")
-    with st.container(horizontal=True, gap="medium"):
-        statistics = readable.fit_statistics(fit) | {"Run time": f"{pipeline.fitted.seconds:.3f} s"}
-        for name, value in statistics.items():
-            st.metric(name, value, width="content", help=_MEANINGS.get(name))
+    statistics = readable.fit_statistics(fit) | {"Run time": f"{pipeline.fitted.seconds:.3f} s"}
+    metrics({name: value for name, value in statistics.items() if name not in _FOLDED})
     for caveat in fit.statistics().r_squared_caveats:
         st.caption(md(caveat))
     show_table(readable.coefficients(fit, space.analysis.uncertainty.level))
+    with st.expander("More about the fit"):
+        metrics({name: value for name, value in statistics.items() if name in _FOLDED})
 
 
 def the_fit(space: Workspace) -> None:

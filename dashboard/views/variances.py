@@ -144,7 +144,8 @@ def one_chart(space: Workspace, name: str) -> None:
 def chart_tabs(space: Workspace) -> None:
     names = {title: name for title, name in _CHARTS.items() if named_chart(space, name)}
     if names:
-        show_tabs(space, "variances", {title: partial(one_chart, space, name) for title, name in names.items()})
+        asked = next((title for title, name in names.items() if name == st.query_params.get("chart")), None)
+        show_tabs(space, "variances", {title: partial(one_chart, space, name) for title, name in names.items()}, asked)
     else:
         one_chart(space, "precision")
 

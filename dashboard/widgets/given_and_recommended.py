@@ -51,7 +51,7 @@ def _side_by_side(space: Workspace, analyses: Mapping[str, Analysis]) -> None:
         for name, analysis in analyses.items()
     }
     table = pd.DataFrame(columns).drop("Analysis").fillna("–")
-    show_table(table.rename_axis("Measure").reset_index(), figures=list(analyses))
+    show_table(table.rename_axis("Measure").reset_index())
 
 
 def _chart(space: Workspace, analyses: Mapping[str, Analysis]) -> Chart | Panel | None:

@@ -30,14 +30,17 @@ def _warning_text(check: Check) -> str:
 
 
 def show_warning(space: Workspace, weighed: Weighed) -> None:
-    """One that matters stands in a box with its remedies. One that is harmless, or may be chance, is a note."""
+    """One that matters stands in a box with its remedies. One that is harmless, or may be chance, is a note.
+
+    It links to its chart on the same page, which must therefore take ?chart=NAME.
+    """
     check = weighed.check
     text = f"**{check.title}**{md(f'{_warning_text(check)} {weighed.effect}')}"
     with st.container(border=weighed.matters, gap="xsmall"):
         st.markdown(f"{_WARNING} {text}" if weighed.matters else f"{_NOTE} {text}")
         with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
             st.page_link(
-                "views/diagnostics.py",
+                f"views/{space.page.lower()}.py",
                 label="See its chart",
                 icon=":material/scatter_plot:",
                 query_params={"chart": check.chart},

@@ -44,8 +44,8 @@ def coverage(subject: Subject) -> Chart:
     y, layers = _by_part(parts, [part.coverage for part in parts], most=1)
     return Chart(
         "rehearsal_coverage",
-        "How often the intervals held the truth in rehearsal",
-        Axis("Coverage", percent=True),
+        "Coverage of the intervals in rehearsal",
+        Axis("Intervals that held the truth", percent=True),
         y,
         [Rule("x", level, f"Claimed, {percent(level, 0)}"), *layers],
         f"Left of the dashed line the intervals are too narrow. {_THIRDS}",
@@ -57,8 +57,8 @@ def error(subject: Subject) -> Chart:
     y, layers = _by_part(parts, [part.error_ratio for part in parts], most=np.inf)
     return Chart(
         "rehearsal_error",
-        "Error against the direct estimates in rehearsal",
-        Axis("Root MSE over that of the direct estimates"),
+        "Gain in rehearsal",
+        Axis("Root MSE, final over direct"),
         y,
         [Rule("x", 1, "No gain"), *layers],
         f"Left of the dashed line the model gains: 0.5 is half the error. {_THIRDS}",
