@@ -23,6 +23,11 @@ def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
+def without_keys(text: str) -> str:
+    """A warning may name the key of the analysis file that would mend it, which is nothing to a report's reader."""
+    return re.sub(r" \('(area|missing|success|decimal|where|adm)'\)", "", text).replace("the 'target'", "the target")
+
+
 class Wording:
     """A column goes by its variable label if its file has one, and otherwise by its name with spaces in it."""
 

@@ -10,7 +10,14 @@ import xlsxwriter
 
 from saecore.advice.verdict import verdict_of
 from saecore.outputs.covariate_tables import covariates_frame, extrapolation_frame
-from saecore.outputs.csv_files import diagnostics_table, estimates_table, release_table
+from saecore.outputs.csv_files import (
+    aggregates_table,
+    diagnostics_table,
+    difference_table,
+    estimates_table,
+    ranks_table,
+    release_table,
+)
 from saecore.outputs.provenance import checksums
 from saecore.outputs.release import release_decimals
 from saecore.outputs.summary import Summary, summarise
@@ -35,10 +42,12 @@ _KEY = {
     "quality": "By the relative error. 'no sample' and 'sample not used' mark estimates from the covariates alone",
     "warning": "There only if the fit did not converge or the verdict is unsound",
     "direct_cv, rrmse": "The relative errors of the direct and the model estimate",
+    "chance_above": "The chance that the area's true value is above the threshold",
+    "rank, rank_lower, rank_upper": "The rank of the published estimate, 1 being the highest, and its interval",
     "cooks_distance, leverage": "How much the area sways the coefficients, and how much it could",
     "chance_model_better": "The chance that the model has the lower design MSE here, were its parameters known",
 }
-_PERCENT = ("direct_cv", "rrmse", "chance_model_better")
+_PERCENT = ("direct_cv", "rrmse", "chance_model_better", "chance_above", "chance_first_higher")
 
 
 def flat_settings(settings: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -117,8 +126,12 @@ def _record(pipeline: Pipeline) -> pd.DataFrame:
 def _long_tables(pipeline: Pipeline, summary: Summary) -> dict[str, pd.DataFrame]:
     """In full, the tables that a report may cut short."""
     fits = pd.DataFrame([{"domain": domain.name} | figures_by_key(domain.figures) for domain in summary.domains])
+    rule = pipeline.analysis.release
     studied = study_covariates(pipeline)
     tables = {
+        "ranks": ranks_table(pipeline),
+        "aggregates": aggregates_table(pipeline) if rule.group_by else None,
+        "difference": difference_table(pipeline) if rule.compare else None,
         "fit": fits.drop(columns=["r_squared_notes", *([] if summary.is_split else ["domain"])], errors="ignore"),
         "covariates": covariates_frame(studied),
         "extrapolation": extrapolation_frame(studied),

@@ -39,6 +39,8 @@ class Picture:
     caption: str
     alt: str
     png: bytes
+    width: float
+    """The most that it may take on paper, in centimetres."""
     kind: str = "picture"
 
     @classmethod
@@ -48,7 +50,9 @@ class Picture:
         axes = ""
         if isinstance(chart, Chart) and not chart.is_map:
             axes = f": {chart.y.label or 'groups'} against {chart.x.label}"
-        return cls(0, caption, f"{chart.title}{axes}.", printed.files["png"])
+        # The parts of a panel have small print already.
+        width = 12.8 if isinstance(chart, Chart) else 16.0
+        return cls(0, caption, f"{chart.title}{axes}.", printed.files["png"], width)
 
 
 @dataclass(frozen=True)

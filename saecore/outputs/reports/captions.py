@@ -8,6 +8,7 @@ from scipy.special import ndtr
 from saecore.advice.verdict import verdict_of
 from saecore.benchmarking.methods import METHODS
 from saecore.numerics.arrays import Floats, Ints, known_median
+from saecore.outputs.answer_text import ranks_answer, regions_answer, threshold_answer
 from saecore.outputs.charts.benchmarks import benchmarks_shown, relative_change
 from saecore.outputs.charts.description import Axis, Chart, Panel, Points, Shapes
 from saecore.outputs.charts.parts import Subject
@@ -15,6 +16,7 @@ from saecore.outputs.covariate_tables import range_sentence, relation_sentence
 from saecore.outputs.reports import prose
 from saecore.outputs.verdict_text import judged_checks
 from saecore.outputs.wording import Wording
+from saecore.pipeline.answers import aggregates_by
 from saecore.pipeline.covariates import study_covariates
 from saecore.pipeline.figures import meaningful_direct_cv
 from saecore.text import counted, listed, number, p_value, percent, signed_percent
@@ -166,6 +168,20 @@ def _extrapolation(subject: Subject) -> str:
     return range_sentence(study_covariates(subject.pipeline).studies[subject.domain])
 
 
+def _ranked(subject: Subject) -> str:
+    estimates = subject.final.estimate
+    span = _extremes(subject, estimates, np.arange(len(estimates)))
+    return f"They run {span}. {ranks_answer(subject.pipeline)}"
+
+
+def _threshold(subject: Subject) -> str:
+    return threshold_answer(subject.pipeline)
+
+
+def _regions(subject: Subject) -> str:
+    return regions_answer(aggregates_by(subject.pipeline, subject.pipeline.analysis.release.group_by or ""))
+
+
 CAPTIONS: dict[str, Callable[[Subject], str]] = {
     "covariates": _covariates,
     "extrapolation": _extrapolation,
@@ -179,6 +195,10 @@ CAPTIONS: dict[str, Callable[[Subject], str]] = {
     "estimates": _estimates,
     "precision": _precision,
     "benchmark_changes": _benchmark_changes,
+    "ranked": _ranked,
+    "chance_above": _threshold,
+    "map_chance": _threshold,
+    "regions": _regions,
     "map_estimate": _map_estimate,
 }
 

@@ -12,9 +12,10 @@ from saecore.pipeline.steps import Pipeline
 COVARIATE_FIGURES = ("covariates", "extrapolation")
 BENCHMARK_FIGURES = ("benchmark_changes",)
 ESTIMATE_FIGURES = ("estimates", "precision", "map_estimate")
+ANSWER_FIGURES = ("ranked", "chance_above", "map_chance", "regions")
 _LEFT_OUT = (
     *("fit", "panel", "coefficients", "unit_cooks", "direct_variances", "reference", "greg_weights"),
-    *("inflation", "extrapolation", "rehearsal_error", "rehearsal_coverage"),
+    *("inflation", "extrapolation", "rehearsal_error", "rehearsal_coverage", "ranks", "two_areas", "difference"),
     *("benchmark_aggregates", "benchmark_cost", "map_direct", "map_rrmse", "map_change"),
     *("variance_dependence", "smoothing_residuals", "weights", "bias", "agreement", "calibration", "map_residuals"),
 )

@@ -70,7 +70,7 @@ def _model(pipeline: Pipeline, words: Wording) -> Iterator[Block]:
     prepared = pipeline.prepared
     scale = pipeline.fitted.fits[0].model.scale
     covariates = words.terms(analysis.model.covariates, 8)
-    sentence = f"The {prepared.choice.kind.title} model was fitted to {words.sentence(prepared.table.quantity)}"
+    sentence = f"The {prepared.choice.kind.title} model was used to estimate {words.sentence(prepared.table.quantity)}"
     if scale:
         sentence += f" on the {scale}"
     if prepared.choice.smoothing:

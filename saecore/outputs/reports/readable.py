@@ -17,6 +17,7 @@ from saecore.outputs import benchmark_tables, frames, release
 from saecore.outputs.summary import coefficients_of, fit_figures
 from saecore.outputs.summary_json import figures_by_key
 from saecore.outputs.verdict_text import JudgedCheck, judged_checks
+from saecore.pipeline.answers import aggregates_by
 from saecore.pipeline.figures import Benchmarks, Estimates, Final, meaningful_direct_cv
 from saecore.pipeline.steps import Pipeline
 from saecore.simulation.measures import MEASURES, estimator_title
@@ -24,7 +25,7 @@ from saecore.survey.eligibility import STATUSES
 from saecore.text import listed, number, p_value, percent
 
 VERDICTS = {"ok": "OK", "warning": "Warning", "not_applicable": "Not tested"}
-_FIGURE = re.compile(r"[-+–<\d][-–\d,.%e+ to]*(points)?")
+_FIGURE = re.compile(r"[-−+–<\d][-−–\d,.%e+ to]*(points)?")
 _FIGURES = {
     "areas_in_model": "Areas in the model",
     "units_in_model": "Units in the model",
@@ -135,6 +136,19 @@ def domains(pipeline: Pipeline) -> pd.DataFrame:
         rows.append((len(warned), row))
     table = pd.DataFrame([row for _, row in sorted(rows, key=lambda pair: -pair[0])])
     return table if pipeline.analysis.model.covariates else table.drop(columns="R²")
+
+
+def regions(pipeline: Pipeline, column: str) -> pd.DataFrame:
+    found = aggregates_by(pipeline, column)
+    spans = [f"{number(lower)} to {number(upper)}" for lower, upper in zip(found.lower, found.upper, strict=True)]
+    return pd.DataFrame(
+        {
+            "Region": found.regions.names,
+            "Estimate": map(number, found.estimate),
+            f"{pipeline.analysis.uncertainty.level * 100:g}% interval": spans,
+            "Direct": map(number, found.direct),
+        }
+    )
 
 
 def _written(frame: pd.DataFrame, writers: Mapping[str, object]) -> pd.DataFrame:

@@ -62,7 +62,10 @@ def against_recommendation(pipeline: Pipeline) -> tuple[str, list[str]]:
     if changes:
         lead = "For these data saecore recommends the following, which this analysis does not do."
     elif changes := _changes_taken(pipeline):
-        lead = "This is the analysis that saecore recommends. It departs from the textbook model for these reasons."
+        lead = (
+            "This is the analysis that saecore recommends. It makes these changes to the textbook model, and a fault "
+            "named here is one that the change is there to mend."
+        )
     else:
         lead = "For these columns and covariates, saecore finds no change to recommend."
     return lead, [f"{change.text}. {change.reason}" for change in changes]

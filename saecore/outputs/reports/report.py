@@ -7,7 +7,7 @@ import pandas as pd
 from saecore.advice.verdict import verdict_of
 from saecore.diagnostics.checks import CHANCE
 from saecore.messages import sentences
-from saecore.outputs import notices, verdict_text
+from saecore.outputs import answer_text, notices, verdict_text
 from saecore.outputs.charts.parts import Subject
 from saecore.outputs.charts.printing import font_warning
 from saecore.outputs.covariate_tables import inflation_sentence, range_sentence, readable_covariates
@@ -18,6 +18,7 @@ from saecore.outputs.reports import methods, prose, readable
 from saecore.outputs.reports.blocks import MOST_ROWS, Block, Exhibits, Picture, Text
 from saecore.outputs.reports.captions import caption
 from saecore.outputs.reports.chosen_figures import (
+    ANSWER_FIGURES,
     BENCHMARK_FIGURES,
     COVARIATE_FIGURES,
     ESTIMATE_FIGURES,
@@ -26,7 +27,8 @@ from saecore.outputs.reports.chosen_figures import (
 )
 from saecore.outputs.reports.front import ALL_CAVEATS, front_pages
 from saecore.outputs.verdict_text import judged_checks
-from saecore.outputs.wording import Wording, capitalised
+from saecore.outputs.wording import Wording, capitalised, without_keys
+from saecore.pipeline.answers import aggregates_by
 from saecore.pipeline.covariates import study_covariates
 from saecore.pipeline.figures import Benchmarks, chosen_benchmarks, final_figures, model_estimates
 from saecore.pipeline.steps import Pipeline
@@ -108,7 +110,9 @@ class _Evidence:
         yield Text("paragraph", prose.weighed_checks(judged))
         chance = f" {CHANCE}" if any(each.check.status == "warning" for each in judged) else ""
         yield self.exhibits.table(f"Results of the checks{self.for_domain}.{chance}", table)
-        yield from self.figures(lambda name: name not in (*COVARIATE_FIGURES, *BENCHMARK_FIGURES, *ESTIMATE_FIGURES))
+        yield from self.figures(
+            lambda name: name not in (*COVARIATE_FIGURES, *BENCHMARK_FIGURES, *ESTIMATE_FIGURES, *ANSWER_FIGURES)
+        )
 
     def benchmarks(self, benchmarks: Benchmarks) -> Iterator[Block]:
         notes = sentences(notices.benchmark_notes(benchmarks))
@@ -151,6 +155,20 @@ class _Evidence:
             yield self.exhibits.table(f"Mean absolute relative difference from {reference}.", distances)
         yield from self.figures(lambda name: name in ESTIMATE_FIGURES)
 
+    def answers(self) -> Iterator[Block]:
+        pipeline = self.pipeline
+        rule = pipeline.analysis.release
+        yield Text("heading", "Comparing the areas")
+        for caution in answer_text.cautions(pipeline):
+            yield Text("paragraph", caution)
+        if rule.compare:
+            yield Text("paragraph", answer_text.difference_answer(pipeline))
+        yield from self.figures(lambda name: name in ANSWER_FIGURES)
+        if rule.group_by:
+            notes = " ".join(answer_text.region_notes(pipeline, aggregates_by(pipeline, rule.group_by)))
+            about = f"Estimates by {self.words.column(rule.group_by)}. {self.words.sentence(notes)}"
+            yield self.exhibits.table(about, readable.regions(pipeline, rule.group_by))
+
     def record(self) -> Iterator[Block]:
         seed = self.pipeline.analysis.uncertainty.seed
         yield Text("heading", "Reproducing this report")
@@ -174,7 +192,7 @@ def report_blocks(pipeline: Pipeline, printed: Sequence[Printed]) -> Iterator[Bl
     exhibits = Exhibits()
     words = Wording(pipeline.sources)
     evidence = _Evidence(pipeline, printed, exhibits, words)
-    caveats = [words.sentence(caveat) for caveat in _caveats(pipeline, evidence.printed)]
+    caveats = [without_keys(words.sentence(caveat)) for caveat in _caveats(pipeline, evidence.printed)]
     methods_text = prose.methods_paragraph(pipeline)
 
     front = front_pages(exhibits, pipeline, words, caveats, evidence.pictures.get("precision"))
@@ -193,6 +211,7 @@ def report_blocks(pipeline: Pipeline, printed: Sequence[Printed]) -> Iterator[Bl
     if benchmarks := chosen_benchmarks(pipeline):
         yield from evidence.benchmarks(benchmarks)
     yield from evidence.estimates()
+    yield from evidence.answers()
     if references := methods.references(methods_text):
         yield Text("heading", "References")
         yield from (Text("small", reference) for reference in references)

@@ -1,5 +1,8 @@
-"""Whether some blocks fit on so many of Word's pages. Only a word processor knows for sure, so this errs on the side
-of no: it reckons with a font a sixth wider than the Arial that the document asks for."""
+"""Whether some blocks fit on so many of Word's pages.
+
+Only a word processor knows for sure, so this errs on the side of no: it reckons with a font a sixth wider than the
+Arial that the document asks for.
+"""
 
 import math
 import struct
@@ -7,8 +10,7 @@ from collections.abc import Sequence
 
 from saecore.outputs.reports.blocks import Block, Picture, Signature, Table
 
-PICTURE_WIDTH = 12.8
-PICTURE_HEIGHT = 15.0
+PICTURE_HEIGHT = 19.0
 """The most that a figure may take, in centimetres."""
 _POINTS_PER_CM = 72 / 2.54
 _PAGE = 690
@@ -40,10 +42,10 @@ def _height(block: Block) -> float:
         longest = [max(len(value) for _, value in row) for row in block.rows]
         return sum(29 + 13 * (length // 36 + 1) for length in longest)
     if isinstance(block, Table):
-        return 13.5 * (len(block.frame) + 3) + _text_height("caption", f"Table 1. {block.caption}")
+        return 13.5 * (len(block.frame) + 2.5) + _text_height("caption", f"Table 1. {block.caption}")
     if isinstance(block, Picture):
         width, height = struct.unpack(">II", block.png[16:24])
-        figure = min(PICTURE_WIDTH * height / width, PICTURE_HEIGHT) * _POINTS_PER_CM
+        figure = min(block.width * height / width, PICTURE_HEIGHT) * _POINTS_PER_CM
         return figure + 12 + _text_height("caption", f"Figure 1. {block.caption}")
     return _text_height(block.kind, block.text)
 

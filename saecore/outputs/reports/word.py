@@ -15,7 +15,7 @@ from docx.oxml.ns import nsdecls, qn
 from docx.shared import Cm, Pt, RGBColor
 
 from saecore.outputs.reports.blocks import Block, Picture, Signature, Table
-from saecore.outputs.reports.room import PICTURE_HEIGHT, PICTURE_WIDTH
+from saecore.outputs.reports.room import PICTURE_HEIGHT
 from saecore.text import printable
 
 _STYLES = {
@@ -32,6 +32,7 @@ _STYLES = {
     "bullet": "List Bullet",
 }
 _HEADLINE_COLOURS = {"sound": "2E7D32", "caution": "8F5500", "alert": "B3261E"}
+_SLATE = RGBColor(0x33, 0x40, 0x50)
 _TEXT_WIDTH = Cm(16)
 _CHARACTERS_ACROSS = 98
 _TABLE_STYLE = "Light Shading"
@@ -106,7 +107,7 @@ def _picture(document: Any, block: Picture) -> None:
     paragraph.alignment = WD_ALIGN_PARAGRAPH.CENTER
     paragraph.paragraph_format.keep_with_next = True
     picture = paragraph.add_run().add_picture(io.BytesIO(block.png))
-    shrink = min(Cm(PICTURE_WIDTH) / picture.width, Cm(PICTURE_HEIGHT) / picture.height, 1)
+    shrink = min(Cm(block.width) / picture.width, Cm(PICTURE_HEIGHT) / picture.height, 1)
     picture.width = int(picture.width * shrink)
     picture.height = int(picture.height * shrink)
     picture._inline.docPr.set("descr", printable(block.alt))
@@ -144,7 +145,9 @@ def _style(document: Any, name: str, size: float, line: float, before: float = 0
 def _set_styles(document: Any) -> None:
     _style(document, "Normal", 10, 13, after=5)
     _style(document, "Title", 19, 24, after=4)
-    _style(document, "Subtitle", 10, 13, after=5).font.italic = False
+    byline = _style(document, "Subtitle", 10, 13, after=5)
+    byline.font.italic = False
+    byline.font.color.rgb = _SLATE
     _style(document, "Heading 1", 12.5, 16, before=10, after=3)
     _style(document, "List Bullet", 10, 13, after=3)
     _style(document, _CELL_STYLE, 8.5, 11, before=1, after=1)
@@ -154,7 +157,7 @@ def _set_styles(document: Any) -> None:
     part.paragraph_format.page_break_before = True
     caption = _style(document, "Caption", 9, 11.5, before=2, after=5)
     caption.font.bold = False
-    caption.font.color.rgb = RGBColor(0x33, 0x40, 0x50)
+    caption.font.color.rgb = _SLATE
     caption.paragraph_format.keep_together = True
     for kind, colour in _HEADLINE_COLOURS.items():
         headline = _style(document, _STYLES[kind], 11.5, 15, before=3, after=8)

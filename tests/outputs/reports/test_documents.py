@@ -49,7 +49,8 @@ def test_word_has_real_styles_alt_text_and_the_results(made):
     assert [text for style, text in styled if style == "Heading 1"] == [
         f"Verdict: {results.summary['verdict']['status']}",
         *("The data", "The model, and why it was chosen", "The gain", "Caveats", "Conclusion", "Methods"),
-        *("The fitted model", "The covariates", "Checks of the model", "Benchmarking", "Estimates", "References"),
+        *("The fitted model", "The covariates", "Checks of the model", "Benchmarking", "Estimates"),
+        *("Comparing the areas", "References"),
         "Reproducing this report",
     ]
     captions = [text for style, text in styled if style == "Caption" and text.startswith("Figure")]

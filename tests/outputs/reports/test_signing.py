@@ -123,6 +123,19 @@ def test_the_rows_chosen_and_the_areas_left_out_are_named_and_few_areas_are_list
     assert listing["Estimate"].astype(float).tolist() == pytest.approx(expected, abs=0.005)
 
 
+def test_the_questions_asked_are_answered_in_the_report_and_the_workbook(milk):
+    asked = milk.varied({"release": {"threshold": 1.0, "group_by": "major_area", "compare": ["1", "2"]}})
+    regions = pd.read_csv(io.BytesIO(one_file(asked, "aggregates.csv")))["estimate"].tolist()
+    blocks = list(report_blocks(asked, []))
+    (table,) = (block.frame for block in blocks if isinstance(block, Table) and "Region" in block.frame)
+    assert table["Estimate"].astype(float).tolist() == pytest.approx(regions, abs=0.005)
+    assert "The chance that 1 is the higher" in text_of(blocks)
+    assert "above 1 and" in caption(Subject(asked, 0), chart_named(asked, "chance_above"))
+    sheets = pd.read_excel(io.BytesIO(one_file(asked, "estimates.xlsx")), None, engine="openpyxl")
+    assert sheets["aggregates"]["estimate"].tolist() == pytest.approx(regions)
+    assert [len(sheets[name]) for name in ("ranks", "difference")] == [43, 1]
+
+
 def test_caveats_that_do_not_fit_are_counted_and_listed_later():
     blocks = list(report_blocks(many_domains(), []))
     texts = [block for block in blocks if isinstance(block, Text)]
