@@ -73,30 +73,30 @@ def examples() -> None:
 
 def screenshots() -> None:
     with driver.dashboard() as (address, _), driver.chromium() as browser:
-        user = driver.User(browser, address)
+        user = driver.User(browser, address, height=900, width=1440)
 
-        def shoot(name: str, height: int = 800, below: int = 0) -> None:
-            user.page.set_viewport_size({"width": 1280, "height": height})
+        def shoot(name: str, height: int = 900, below: int = 0) -> None:
+            user.page.set_viewport_size({"width": 1440, "height": height})
             user.page.mouse.move(0, 0)
             user.page.locator('[data-testid="stMain"]').evaluate(f"main => main.scrollTo(0, {below})")
             user.page.wait_for_timeout(2000)
             write(Image.open(io.BytesIO(user.page.screenshot())), name)
 
+        shoot("overview")
         user.go("Diagnostics")
         user.choose("Selected area", "02048")
-        shoot("diagnostics", 860)
+        shoot("diagnostics")
         user.go("Data")
         user.upload(demo_folder("unemployment") / "labour.csv")
         shoot("data")
         user.go("Model")
-        user.choose("Covariates", "claim_rate")
-        shoot("model", 900)
+        shoot("model")
         user.go("Benchmarking")
         for method in ("Ratio", "Linear additive"):
             user.click(method, exact=False)
         user.choose("Within each", "province")
         user.choose("Benchmark to publish", "Ratio")
-        shoot("benchmarking", 1060)
+        shoot("benchmarking")
 
 
 if __name__ == "__main__":

@@ -56,8 +56,11 @@ def _publishable(space: Workspace) -> None:
         f"Areas whose stated relative error is at most {percent(final.release.suppress_above, 0)}. "
         "An analysis that the verdict finds unsound understates it."
     )
-    value = f"{final.publishable:,} of {len(final.estimate):,}"
-    _tile("Publishable areas", value, f"was {final.publishable_direct:,} before modelling", meaning)
+    if final.fitted.converged:
+        value = f"{final.publishable:,} of {len(final.estimate):,}"
+        _tile("Publishable areas", value, f"was {final.publishable_direct:,} before modelling", meaning)
+    else:
+        _tile("Publishable areas", "–", "the fit did not converge", meaning)
 
 
 def show_figures(space: Workspace) -> None:
@@ -96,6 +99,7 @@ def _card(space: Workspace, chart: Chart) -> None:
                 label=f"**{md(chart.title)}**",
                 query_params={"chart": chart.name},
                 help=md(" ".join([chart.reading, *chart.all_notes, "Click for the full chart."])),
+                icon=":material/open_in_full:",
                 width="stretch",
             )
             later(space, f"status:{chart.name}", partial(_status, space, chart))

@@ -252,7 +252,9 @@ def random_change(session, rng):
         value = rng.choice(valid or [None])
         control.set_value(list(filter(None, [value])) if control.type == "multiselect" else value)
     session.do(app)
-    if session.go("Estimates").error:
+    if session.space.work.questions:
+        session.press("Undo")
+    elif session.go("Estimates").error:
         session.press("Undo the last change")
 
 
