@@ -55,6 +55,24 @@ class Message:
         return replace(self, sentence=f"{place}: {self.sentence}")
 
 
+class Fixable(str):
+    """A sentence that keeps its fix while it travels in a list of plain ones."""
+
+    fix: Mapping[str, Any]
+
+
+def with_fix(sentence: str, fix: Mapping[str, Any]) -> str:
+    if not fix:
+        return sentence
+    fixable = Fixable(sentence)
+    fixable.fix = fix
+    return fixable
+
+
+def as_message(sentence: str) -> Message:
+    return Message(str(sentence), fix=sentence.fix if isinstance(sentence, Fixable) else {})
+
+
 def sentences(messages: Iterable[Message]) -> list[str]:
     """Each distinct sentence once, in order."""
-    return list(dict.fromkeys(message.sentence for message in messages))
+    return list(dict.fromkeys(with_fix(message.sentence, message.fix) for message in messages))

@@ -7,7 +7,7 @@ from typing import Any
 import streamlit as st
 
 from dashboard.state.workspace import Workspace
-from dashboard.widgets.messages import md
+from dashboard.widgets.markdown import md
 from saecore.advice.columns import Columns
 from saecore.settings import setting
 

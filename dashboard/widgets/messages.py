@@ -1,6 +1,5 @@
-"""Faults, warnings, notices and progress. Users' text is shown as typed, never as Markdown."""
+"""Faults, warnings, notices and progress."""
 
-import re
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -11,21 +10,18 @@ import pandas as pd
 import streamlit as st
 from streamlit.runtime.scriptrunner import get_script_run_ctx
 
+from dashboard.state.session import workspace
 from dashboard.state.workspace import Workspace
+from dashboard.widgets import fixes
+from dashboard.widgets.markdown import md
 from dashboard.widgets.wording import in_page_words
 from saecore.advice.remedies import Remedy, declare_missing, divide_by_100
 from saecore.errors import InputError, messages_of
-from saecore.messages import Code, Message, sentences
+from saecore.messages import Code, Message, as_message, sentences
 from saecore.outputs.reports.readable import numeric_columns
 
-_JOINER = "\u2060"
+_WARNINGS_SHOWN = "warnings shown"
 _QUIET_SECONDS = 0.4
-
-
-def md(text: object) -> str:
-    """Escapes alone do not stop Streamlit from making emoji, arrows and links, so those are parted invisibly."""
-    parted = re.sub(r"(:)(?=\w+:|//)|([<\-~>])(?=[->=])|(www)(?=\.)|(@)", lambda found: found[0] + _JOINER, str(text))
-    return re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", parted).replace("\n", " ")
 
 
 def bullets(lines: Sequence[str]) -> str:
@@ -61,8 +57,14 @@ def show_table(frame: pd.DataFrame, markup: Sequence[str] = (), figures: Sequenc
 
 
 def show_warnings(warnings: Sequence[str]) -> None:
-    if warnings:
-        st.warning(bullets(list(dict.fromkeys(warnings))), icon=":material/warning:")
+    """With a button for each that knows its fix."""
+    if not warnings:
+        return
+    st.warning(bullets(list(dict.fromkeys(warnings))), icon=":material/warning:")
+    if fixable := [message for message in map(as_message, warnings) if message.fix]:
+        count = st.session_state[_WARNINGS_SHOWN] = st.session_state.get(_WARNINGS_SHOWN, 0) + 1
+        with st.container(horizontal=True):
+            fixes.show_buttons(workspace(), fixable, f"warning:{count}")
 
 
 def besides_convergence(messages: Sequence[Message]) -> list[str]:
@@ -91,20 +93,17 @@ def guarded(space: Workspace, key: str) -> Iterator[None]:
         yield
     except InputError as error:
         st.error(bullets(error.args), icon=":material/error:")
-        with st.container(horizontal=True, vertical_alignment="center"):
+        with st.container(horizontal=True, vertical_alignment="bottom"):
             if messages_of(error, Code.LOOKS_LIKE_PERCENT) and (remedy := divide_by_100(space.pipeline)):
                 st.button(
                     md(remedy.text), key=f"percent:{key}", type="primary", on_click=space.change, args=(remedy.changes,)
                 )
             if remedy := declare_missing(space.pipeline, error):
                 st.button(md(remedy.text), key=f"missing:{key}", on_click=space.change, args=(remedy.changes,))
-            for number, message in enumerate(message for message in messages_of(error) if message.fix):
-                st.button("Make that change", key=f"fix:{key}:{number}", on_click=space.change, args=(message.fix,))
+            fixes.show_buttons(space, messages_of(error), key)
+            pages = fixes.show_controls(space, messages_of(error), key)
             if space.history:
                 st.button("Undo the last change", key=f"undo:{key}", on_click=space.undo)
-            pages = ["Data", "Model"]
-            if messages_of(error, Code.BENCHMARK):
-                pages.append("Benchmarking")
             for page in pages:
                 if not key.startswith(page):
                     st.page_link(f"views/{page.lower()}.py", label=f"Go to {page}", icon=":material/arrow_forward:")
@@ -131,6 +130,7 @@ def show_progress(space: Workspace) -> None:
 
     It floats above the page, so that it moves nothing and is seen however far the page is scrolled.
     """
+    st.session_state[_WARNINGS_SHOWN] = 0
     place = st.container(key="progress").empty()
     context = get_script_run_ctx(suppress_warning=True)
     quiet_until = time.monotonic() + _QUIET_SECONDS

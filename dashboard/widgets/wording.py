@@ -1,64 +1,111 @@
 """The core's messages name the keys of an analysis file. A page names its own controls instead.
 
-A key is recognised by the words around it, since a user's column may well be called 'weight' or 'sample_size'.
+A key is told by the words around it, since a user's column may well be called 'weight' or 'sample_size'. A message
+that names a key in a way that is not known here fails `tests/dashboard/test_faults.py`. One way always works:
+"'key' in [section]".
 """
 
 import re
+from dataclasses import dataclass
 
-from saecore.inputs.role_titles import TITLES
+from dashboard.widgets.setting_names import CHOICES, DROPPED, FILE_AREA, PATHS, PERCENT, ROWS, SECTIONS, label_of
+from saecore.settings import PRECISION_ROLES
 
-ROWS = "Keep only rows by"
-PERCENT = "Columns in percent, to divide by 100"
-DROPPED = "Rows dropped as not being areas"
-FILE_AREA = "Area code in this file"
+__all__ = ["DROPPED", "FILE_AREA", "PERCENT", "ROWS", "in_page_words", "worded"]
 
-_CONTROLS = TITLES | {
-    "in_percent": PERCENT,
-    "drop": DROPPED,
-    "margin_level": "Confidence level",
-    "replicate_weights": "Replicate weights' names start with",
-    "replicate_method": "Replicate method",
-    "replicate_factor": "Variance factor",
-    "fay_coefficient": "Fay's coefficient",
-    "interval_factor": "Interval factor",
-    "exclude_units": "Units left out",
-}
-_KEY = f"'({'|'.join(_CONTROLS)})'"
-_BEFORE_A_KEY = "the column for|under|[Ss]et|remove|without|names as|takes no|given as both|exchange"
-_AFTER_A_KEY = "lists|was not used|changes nothing|says|widens|near|as"
-_PHRASES = {
-    r" \('(area|missing|success|decimal|where)'\)": "",
-    r" \(on the command line, .*\)(?=\.)": "",
-    r" On the command line, .*": "",
-    r" in the data settings": "",
-    r"Choose its column among the data settings \(.*?\)": "Choose its column under “Its precision”",
-    r", in the file's 'where'": f", with “{ROWS}” under Files",
-    r"in the file's 'where'": "under Files",
-    r"'where' names a column": "Rows are chosen by a column",
-    r"'missing' gives codes": "Missing codes are given",
-    r"(?<=et )this file's 'area'": f"“{FILE_AREA}” under Files",
-    r"Set this file's 'sheet'": "Under Files, set “Layer”",
-    r"(?<=set )its 'sheet'": "“Sheet” under Files",
-    r"Give '(areas|units)' in \[data\] (the|their) file": r"Upload \2 file",
-    r"\[data\] gives the '(lower|upper)'": r"The analysis gives the \1",
-    r"\[data\] gives the precision as .*?\. Keep only one\..*": "The precision is given twice. Choose it again.",
-    r"'(\w+)' in \[model\]": r"The model's option “\1”",
-    r"set finite_population = false": "switch off the finite population correction on the Model page",
-    r'Set intervals = "calibrated"': "Choose calibrated intervals",
-    r"(?<=both )'lower' and 'upper'": "limits",
-    r"exchange 'lower' and 'upper'": "exchange the two limits",
-    r"'cluster_size' is(?= ')": "The size of the cluster is",
-    r"(?<=survey )'(weight)'|(?<=the benchmark's )'(weight)'": "weight",
-    r"a 'cluster' column, and no 'denominator'": "a column of clusters, and no denominator",
-    r"no 'group' column": "no column of groups",
-    r"as the 'target'": "as the target",
-    r'(?<=\'replicate_method\') (=|to) "(\w+)"': r" as \2",
-    r"(?<='fay_coefficient') =(?= )": " as",
-}
+# A key that several sections have stands for that of the first.
+_PATH_OF = {path.partition(".")[2]: path for path in reversed(PATHS)}
+_KEYS = "|".join(_PATH_OF)
+_KEY = f"'(?P<key>{_KEYS})'"
+_SECTION = "|".join(SECTIONS)
+_BEFORE = "the column for|one for|under|[Ss]et|[Rr]emove|without|names as|takes no"
+_AFTER = "lists|changes nothing|says|widens|near|say how"
+
+_WAYS_TO_NAME_A_KEY = [
+    rf"'(?P<key>\w+)' in \[(?P<section>{_SECTION})\]",
+    rf"'(?P<section>{_SECTION})\.(?P<key>[\w.]+)'",
+    rf"(?P<before>\b(?:{_BEFORE}) ){_KEY}",
+    rf"(?<!olumn ){_KEY}(?= (?:{_AFTER})\b)",
+    rf"(?<!olumn ){_KEY}(?=(?:(?:,| and) '(?:{_KEYS})')* (?:was|were) not used)",
+    rf"{_KEY}(?= = )",
+    rf"^{_KEY}(?= is )",
+]
+_ASIDE = rf"(?<=[a-z1]) \({_KEY}\)"
+"""A key in brackets, after words that already say what it is."""
+
+_PRECISION = tuple(f"data.{role}" for role in PRECISION_ROLES)
+_LIMITS = ("data.lower", "data.upper")
+_PHRASES: list[tuple[str, str, tuple[str, ...]]] = [
+    (r" \(on the command line, .*\)(?=\.)| On the command line, .*| in the data settings", "", ()),
+    (r" The settings there are .*| It belongs in \[\w+\]\.| Write format = \d+\.", "", ()),
+    (r"(Unknown setting '.*?') in \[(\w+)\]", r"\1 among the file's \2 settings", ()),
+    (r"Choose its column among the data settings \(.*?\)", "Choose the column that holds it", _PRECISION),
+    (r"\[data\] gives the precision as .*", "The precision is given more than once. Keep only one.", _PRECISION),
+    (r"\[data\] gives the '(\w+)'", r"The analysis gives the \1", ()),
+    (r"Give '(?:areas|units)' in \[data\] (the|their|a) file", r"Upload \1 file", ()),
+    (r", in the file's 'where'", f", with “{ROWS}” under Files", ("file.where",)),
+    (r"in the file's 'where'", "under Files", ("file.where",)),
+    (r"'where' names a column", "Rows are chosen by a column", ("file.where",)),
+    (r"for 'where' to keep", "to keep", ()),
+    (r"'missing' gives codes", "Missing codes are given", ("file.missing",)),
+    (r"(?<=et )this file's 'area'", f"“{FILE_AREA}” under Files", ("file.area",)),
+    (r"Set this file's 'sheet'", "Under Files, set “Layer”", ("file.sheet",)),
+    (r"(?<=set )its 'sheet'", "“Sheet” under Files", ("file.sheet",)),
+    (r"with means = \{.*\}", "under “Population means”", ("data.means",)),
+    (r"set finite_population = false", "switch off 'finite_population' in [model]", ()),
+    (r'Set intervals = "calibrated"', "Choose calibrated intervals", ()),
+    (r"(?<=both )'lower' and 'upper'", "limits", _LIMITS),
+    (r"exchange 'lower' and 'upper'", "exchange the two limits", _LIMITS),
+    (r"(?<=survey )'weight'", "weight", ("data.weight",)),
+    (r"(?<=the benchmark's )'weight'", "weight", ("benchmark.weight",)),
+    (r"a 'cluster' column, and no 'denominator'", "a column of clusters, and no denominator", ("data.cluster",)),
+    (r"no 'group' column", "no column of groups", ("benchmark.group",)),
+    (r"as the 'target'", "as the target", ("benchmark.target",)),
+    (r"of 'split_by'", "of the separate models", ("data.split_by",)),
+    (r"(?<=Smooth the variances )by ", "with ", ("smoothing.kind",)),
+    (r"(?<=The )allocation(?= ')", "allocation", ("benchmark.allocation",)),
+    (r"(?<=enchmark )method(?= ')|(?<=^Benchmark) (?=')", r"\g<0>", ("benchmark.methods",)),
+]
+
+
+@dataclass(frozen=True)
+class Worded:
+    """A sentence in the page's words, and the paths of the settings that it names."""
+
+    text: str
+    settings: tuple[str, ...]
+
+
+def worded(sentence: str) -> Worded:
+    settings: list[str] = []
+
+    def note(found: re.Match[str]) -> str:
+        section = found.groupdict().get("section")
+        path = f"{section}.{found['key']}" if section else _PATH_OF[found["key"]]
+        settings.append(path)
+        return path
+
+    def as_label(found: re.Match[str]) -> str:
+        if found.string.endswith("Unknown setting ", 0, found.start()):
+            return found[0]
+        return f"{found.groupdict().get('before') or ''}“{label_of(note(found))}”"
+
+    def as_nothing(found: re.Match[str]) -> str:
+        note(found)
+        return ""
+
+    for pattern, words, paths in _PHRASES:
+        sentence, count = re.subn(pattern, words, sentence)
+        if count:
+            settings += paths
+    sentence = re.sub(_ASIDE, as_nothing, sentence)
+    for way in _WAYS_TO_NAME_A_KEY:
+        sentence = re.sub(way, as_label, sentence)
+    for path in settings:
+        for value, title in CHOICES.get(path, {}).items():
+            sentence = re.sub(rf"(?<!olumn )(['\"]){re.escape(str(value))}\1", f"“{title}”", sentence)
+    return Worded(sentence.replace("” = ", "” as "), tuple(dict.fromkeys(settings)))
 
 
 def in_page_words(sentence: str) -> str:
-    for pattern, words in _PHRASES.items():
-        sentence = re.sub(pattern, words, sentence)
-    sentence = re.sub(rf"\b({_BEFORE_A_KEY}) {_KEY}", lambda found: f"{found[1]} “{_CONTROLS[found[2]]}”", sentence)
-    return re.sub(rf"(?<!olumn ){_KEY}(?= ({_AFTER_A_KEY})\b)", lambda found: f"“{_CONTROLS[found[1]]}”", sentence)
+    return worded(sentence).text

@@ -11,7 +11,7 @@ from saecore.inputs.role_titles import TITLES
 from saecore.inputs.screening import covariate_doubts
 from saecore.inputs.sources import Sources
 from saecore.inputs.totals.finding import Totals, totals_in
-from saecore.messages import Code, Message
+from saecore.messages import Code, Message, as_message
 from saecore.text import quoted
 
 _MODELLED = re.compile(
@@ -106,7 +106,7 @@ def _totals(sources: Sources) -> list[Message]:
 
 def data_warnings(prepared: Prepared) -> list[Message]:
     """The doubts, and then all that was noticed while the data were prepared."""
-    noticed = open_ended_warnings(prepared) + [Message(sentence) for sentence in prepared.warnings]
+    noticed = open_ended_warnings(prepared) + [as_message(sentence) for sentence in prepared.warnings]
     foreign = _foreign_precision(prepared.sources) if prepared.table.records is None else []
     return [
         *already_modelled(prepared),

@@ -6,6 +6,7 @@ import numpy as np
 
 from saecore.errors import InputError
 from saecore.inputs.records import Records
+from saecore.messages import with_fix
 from saecore.numerics.arrays import Floats, Ints, divide
 from saecore.settings import Data
 from saecore.survey import replicates
@@ -110,10 +111,11 @@ def _factors(data: Data, titles: list[str], warnings: list[str]) -> Floats:
             "0.5). Set 'fay_coefficient'."
         )
     if data.replicate_method != "fay" and data.fay_coefficient is not None:
-        warnings.append(
+        sentence = (
             f"'fay_coefficient' was not used, since the replicate method is {method_in_words(data)}. "
             "If the weights are Fay's, set 'replicate_method' to \"fay\"."
         )
+        warnings.append(with_fix(sentence, {"data.replicate_method": "fay"}))
     return np.full(count, replicates.method_factor(data.replicate_method, count, data.fay_coefficient or 0.0))
 
 
@@ -134,16 +136,18 @@ def _check_against_method(data: Data, about: str, multipliers: Floats, factors: 
             "Check the prefix, unless those units were sampled with certainty."
         )
         return
-    warnings.append(
+    settings = replicates.fitting_settings(multipliers)
+    sentence = (
         f"{about} vary {'less' if spread < 1 else 'more'} than they should under {method_in_words(data)}, so the "
         f"direct variances may be {number(spread, 2)} times their proper size. They would fit "
-        f"{_fitting_settings(multipliers)}. Check the survey's documentation."
+        f"{_in_words(settings)}. Check the survey's documentation."
     )
+    fix = {"data.fay_coefficient": None, "data.replicate_factor": None}
+    warnings.append(with_fix(sentence, fix | {f"data.{key}": value for key, value in settings.items()}))
 
 
-def _fitting_settings(multipliers: Floats) -> str:
+def _in_words(settings: dict[str, str | float]) -> str:
     """The settings under which these weights would pass the test."""
-    settings = replicates.fitting_settings(multipliers)
     if "replicate_factor" in settings:
         return f"a 'replicate_factor' near {settings['replicate_factor']:.2g}"
     coefficient = f" with 'fay_coefficient' = {settings['fay_coefficient']}" if "fay_coefficient" in settings else ""

@@ -10,7 +10,7 @@ from saecore.inputs.options import Specification, choose
 from saecore.inputs.records import Records
 from saecore.inputs.replicate_weights import method_in_words, variance_from_replicates
 from saecore.inputs.view import View
-from saecore.messages import Message
+from saecore.messages import Message, with_fix
 from saecore.numerics.arrays import Bools, Floats, Groups, Ints
 from saecore.settings import Data
 from saecore.survey import direct
@@ -117,7 +117,8 @@ def _warn_of_unused_settings(data: Data, warnings: list[str]) -> None:
         unused = [key for key in ("cluster_size", "poststratum") if getattr(data, key)]
         reason = "the variances come from the replicate weights, which should reflect the whole design"
     if unused:
-        warnings.append(f"{quoted(unused)} {'was' if len(unused) == 1 else 'were'} not used, since {reason}.")
+        sentence = f"{quoted(unused)} {'was' if len(unused) == 1 else 'were'} not used, since {reason}."
+        warnings.append(with_fix(sentence, {f"data.{key}": None for key in unused}))
 
 
 def _warn_of_few_clusters(specification: Specification, estimates: SurveyEstimates, warnings: list[str]) -> None:

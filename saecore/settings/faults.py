@@ -94,15 +94,15 @@ def _section_at(root: type[BaseModel], location: Location) -> type[BaseModel]:
     section = root
     for key in location:
         if key in section.model_fields:
-            section = _section_within(section.model_fields[str(key)].annotation) or section
+            section = section_within(section.model_fields[str(key)].annotation) or section
     return section
 
 
-def _section_within(annotation: Any) -> type[BaseModel] | None:
+def section_within(annotation: Any) -> type[BaseModel] | None:
     """The section that a type such as `Smoothing | None` or `tuple[File, ...]` holds."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return annotation
     for argument in get_args(annotation):
-        if section := _section_within(argument):
+        if section := section_within(argument):
             return section
     return None
