@@ -155,7 +155,7 @@ def show_controls(space: Workspace, faults: Sequence[Message], key: str) -> list
         if found := _widget(space, path):
             widget, value = found
             change = partial(_change, space, path)
-            controls.bound(widget, label_of(path), f"fix:{key}:{path}", value, change, width=240)
+            controls.bound(widget, label_of(path), f"fix:{key}:{path}", value, change, width=200)
         else:
             pages.append(_PAGES.get(path.partition(".")[0], "Export"))
     return list(dict.fromkeys(pages))

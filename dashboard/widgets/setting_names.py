@@ -80,7 +80,7 @@ CHOICES: dict[str, Mapping[Any, str]] = {
         "successive_difference": "Successive difference",
     },
     "smoothing.kind": {kind: kind.replace("_", "-").capitalize() for kind in _SMOOTHINGS},
-    "smoothing.zero_variance": {"exclude": "Leave out", "smooth": "Smooth"},
+    "smoothing.zero_variance": {"exclude": "Leave out", "smooth": "Smooth and keep"},
     "model.kind": {name: kind.title for name, kind in KINDS.items()},
     "benchmark.methods": _METHODS,
     "benchmark.publish": _METHODS,
