@@ -12,6 +12,7 @@ from dashboard.widgets.figures import FORMATS, chart_downloads, download, named_
 from dashboard.widgets.later import later
 from dashboard.widgets.messages import answer, guarded, heading, md, show_warnings
 from dashboard.widgets.report_form import report_form
+from dashboard.widgets.wording import in_page_words
 from saecore.errors import InputError
 from saecore.outputs import bundle
 from saecore.outputs.charts.catalogue import CHARTS, chart_named
@@ -29,7 +30,7 @@ def figure_size_fault(space: Workspace) -> str | None:
     try:
         check_sizes(space.analysis.figures)
     except InputError as error:
-        return " ".join(error.args)
+        return " ".join(map(in_page_words, error.args))
     return None
 
 

@@ -11,6 +11,7 @@ import streamlit as st
 from dashboard.state.workspace import Workspace
 from dashboard.widgets.later import later
 from dashboard.widgets.messages import md, show_table
+from dashboard.widgets.wording import in_page_words
 from saecore.advice.changes import Change
 from saecore.advice.comparison import standing_of
 from saecore.advice.recommendation import recommend
@@ -38,7 +39,7 @@ def standing_row(space: Workspace, name: str, analysis: Analysis) -> dict[str, s
     try:
         standing = standing_of(space.pipeline.for_analysis(analysis))
     except InputError as error:
-        return {"Analysis": name, "Verdict": f"None. {error.args[0]}"}
+        return {"Analysis": name, "Verdict": f"None. {in_page_words(error.args[0])}"}
     return {
         "Analysis": name,
         "Verdict": standing.verdict.status.capitalize(),

@@ -83,7 +83,7 @@ def test_rows_and_limits_are_picked_by_hand_and_no_fault_names_a_key():
         assert session.app.error and not KEY_OR_TOML.search(session.said("error") + session.said("caption")), key
         session.do(session.app.selectbox(key).select(value))
     assert "swapped" in session.said("error") and not KEY_OR_TOML.search(session.said("error"))
-    app = session.press("Make that change")
+    app = session.press("Set “Lower confidence limit” to Lower 95% CI")
     assert_reads_the_year(session, 2022)
     assert app.number_input("data.margin_level").value == 95
 
