@@ -1,13 +1,14 @@
 """The tables of chances, ranks, regions and the difference between two areas."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from saecore.outputs.answer_text import region_remarks
 from saecore.outputs.frames import as_frame, estimates_frame, marked_if_unconverged
-from saecore.pipeline.answers import aggregates_by, area_ranks, chances_above, difference_between
+from saecore.pipeline.answers import Aggregates, aggregates_by, area_ranks, chances_above, difference_between
 from saecore.pipeline.figures import final_figures, model_estimates
 from saecore.pipeline.steps import Pipeline
 
@@ -30,6 +31,45 @@ def ranks_frame(pipeline: Pipeline) -> pd.DataFrame:
     return marked_if_unconverged(pipeline.fitted, table.sort_values("rank", kind="stable", ignore_index=True))
 
 
+def _readable(pipeline: Pipeline, columns: dict[str, Any]) -> pd.DataFrame:
+    """The published estimate and its interval after `columns`, headed in words, for the areas that have one."""
+    final = final_figures(pipeline)
+    labels = pipeline.prepared.sources.labels
+    names = {"Name": labels} if (labels != "").any() else {}
+    figures = {"Estimate": final.estimate, "Lower": final.lower, "Upper": final.upper, "Quality": final.quality}
+    table = as_frame(pipeline.prepared, names | columns | figures)
+    return table.rename(columns={"area": "Area"}).dropna(subset="Estimate")
+
+
+def readable_ranks(pipeline: Pipeline) -> pd.DataFrame:
+    ranks = area_ranks(pipeline)
+    places = {"Rank": ranks.rank, "Could be as high as": ranks.lower, "Or as low as": ranks.upper}
+    return _readable(pipeline, places).astype(dict.fromkeys(places, int)).sort_values("Rank", kind="stable")
+
+
+def readable_chances(pipeline: Pipeline) -> pd.DataFrame:
+    """In percent, from the highest down, for an analysis with a `threshold`."""
+    threshold = pipeline.analysis.release.threshold
+    assert threshold is not None
+    table = _readable(pipeline, {"Chance above": 100 * chances_above(pipeline, threshold)})
+    return table.sort_values(["Chance above", "Estimate"], ascending=False)
+
+
+def readable_regions(found: Aggregates) -> pd.DataFrame:
+    regions = found.regions
+    columns = {
+        "Region": regions.names,
+        "Areas": regions.count(regions.has_estimate),
+        "Estimate": found.estimate,
+        "Lower": found.lower,
+        "Upper": found.upper,
+        "Direct": found.direct,
+    }
+    if regions.has_totals:
+        columns["Total"] = found.total
+    return pd.DataFrame(columns)
+
+
 def regions_frame(pipeline: Pipeline, column: str) -> pd.DataFrame:
     found = aggregates_by(pipeline, column)
     regions = found.regions
@@ -44,8 +84,7 @@ def regions_frame(pipeline: Pipeline, column: str) -> pd.DataFrame:
         }
     )
     if regions.has_totals:
-        size = regions.sum(regions.sizes)
-        table = table.assign(total=size * found.estimate, total_mse=size**2 * found.mse)
+        table = table.assign(total=found.total, total_mse=found.total_mse)
     remarks = region_remarks(found)
     if any(remarks):
         table["note"] = [remark or np.nan for remark in remarks]

@@ -23,6 +23,12 @@ def as_typed(value: float) -> str:
     return f"{value:,.12g}"
 
 
+def called(pipeline: Pipeline, area: int, noun: str = "area") -> str:
+    """An area's name. A code that is a bare number would read as a figure, so it gets the noun."""
+    name = pipeline.prepared.sources.names[area]
+    return f"{noun} {name}" if name[:1].isdigit() else name
+
+
 def chance(share: float) -> str:
     """A model is never quite sure, so no chance is rounded to 0% or 100%."""
     if 0.995 <= share < 1:
@@ -40,7 +46,7 @@ def cautions(pipeline: Pipeline) -> list[str]:
 def ranks_answer(pipeline: Pipeline) -> str:
     ranks = area_ranks(pipeline)
     top = int(np.nanargmin(ranks.rank))
-    name = pipeline.prepared.sources.names[top]
+    name = called(pipeline, top, "Area")
     count = int((~np.isnan(ranks.rank)).sum())
     first = f"{name} has the highest estimate, and its true rank is between 1 and {ranks.upper[top]:,.0f}."
     if ranks.upper[top] == 1:
@@ -52,12 +58,13 @@ def ranks_answer(pipeline: Pipeline) -> str:
 def difference_answer(pipeline: Pipeline) -> str:
     """For an analysis with two areas to `compare`."""
     found = difference_between(pipeline, pipeline.analysis.release.compare)
-    first, second = pipeline.prepared.sources.names[list(found.areas)]
+    first, second = (called(pipeline, area) for area in found.areas)
+    opening = called(pipeline, found.areas[0], "Area")
     decimals = decimals_for((found.upper - found.lower) or found.estimate, 3)
     estimate, lower, upper = (f"{value:,.{decimals}f}" for value in (found.estimate, found.lower, found.upper))
-    verdict = f"{first} and {second} cannot be told apart."
+    verdict = f"{opening} and {second} cannot be told apart."
     if found.is_clear:
-        verdict = f"{first} is {'higher' if found.estimate > 0 else 'lower'} than {second}."
+        verdict = f"{opening} is {'higher' if found.estimate > 0 else 'lower'} than {second}."
     return (
         f"{verdict} The difference is {estimate}, with a {level_of(pipeline)} interval from {lower} to {upper}. "
         f"The chance that {first} is the higher is {chance(found.chance_higher)}."
@@ -86,7 +93,7 @@ def threshold_answer(pipeline: Pipeline) -> str:
 
 
 def regions_answer(found: Aggregates) -> str:
-    names = found.regions.names
+    names = [f"region {name}" if name[:1].isdigit() else name for name in found.regions.names]
     count = int((~np.isnan(found.estimate)).sum())
     if count == 0:
         return "No region has an estimate."

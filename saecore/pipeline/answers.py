@@ -11,15 +11,17 @@ from saecore.errors import InputError
 from saecore.inference.predictive import Predictive
 from saecore.inference.ranks import Ranks, rank_intervals
 from saecore.inference.sums import by_group, mse_of_sums
+from saecore.inputs import matching
 from saecore.inputs.prepared import Prepared
 from saecore.inputs.regions import Regions, direct_estimates, regions_of
+from saecore.messages import Message
 from saecore.models.joint import JointErrors
 from saecore.models.values import normal_chance_above
 from saecore.numerics.arrays import Bools, Floats, Ints
 from saecore.pipeline.figures import Final, final_figures
 from saecore.pipeline.steps import Pipeline
 from saecore.progress import Progress
-from saecore.text import listed
+from saecore.text import quoted
 
 
 def chances_above(pipeline: Pipeline, threshold: float) -> Floats:
@@ -75,15 +77,28 @@ class Difference:
         return self.lower > 0 or self.upper < 0
 
 
+def _two_areas(prepared: Prepared, codes: Sequence[str], estimates: Floats) -> Ints:
+    def fault(sentence: str) -> InputError:
+        return InputError(Message(sentence, fix={"release.compare": None}))
+
+    if len(codes) != 2:
+        raise fault(f"A comparison takes two areas, not {len(codes)}. Give two, or none.")
+    joined = prepared.sources.areas
+    areas = matching.match([code.strip() for code in codes], joined.codes)
+    if unknown := [code for code, area in zip(codes, areas, strict=True) if area < 0]:
+        raise fault(f"There is no area {quoted(unknown, word='or')} in {joined.view.files}. Compare two of its areas.")
+    if areas[0] == areas[1]:
+        raise fault(f"Area '{codes[0]}' is compared with itself. Choose two different areas.")
+    if len(absent := areas[np.isnan(estimates[areas])]):
+        raise fault(f"There is no estimate for {joined.view.where(absent)}. Compare two areas that have one.")
+    return areas
+
+
 def difference_between(pipeline: Pipeline, codes: Sequence[str]) -> Difference:
     prepared = pipeline.prepared
-    areas = prepared.sources.areas.locate(codes, "compare")
-    if len(areas) != 2 or areas[0] == areas[1]:
-        raise InputError("A comparison takes two different areas. Choose two.")
-    values = final_figures(pipeline).estimate[areas]
-    if np.isnan(values).any():
-        absent = prepared.sources.names[areas[np.isnan(values)]]
-        raise InputError(f"There is no estimate for {listed(absent)}. Compare two areas that have one.")
+    estimates = final_figures(pipeline).estimate
+    areas = _two_areas(prepared, codes, estimates)
+    values = estimates[areas]
     estimate = values[:1] - values[1:]
     mse = _mse(pipeline, csr_array(([1.0, -1.0], ([0, 0], areas)), shape=(1, len(prepared.status))))
     margin = _margin(pipeline, mse)
@@ -108,6 +123,15 @@ class Aggregates:
     direct: Floats
     without_direct: Ints
     is_target: Bools
+
+    @property
+    def total(self) -> Floats:
+        """It means something where `regions.has_totals`."""
+        return self.regions.sum(self.regions.sizes) * self.estimate
+
+    @property
+    def total_mse(self) -> Floats:
+        return self.regions.sum(self.regions.sizes) ** 2 * self.mse
 
 
 def _range(final: Final) -> tuple[float, float]:

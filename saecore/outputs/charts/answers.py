@@ -3,22 +3,13 @@
 import numpy as np
 
 from saecore.numerics.arrays import Floats, Ints
-from saecore.outputs.answer_text import as_typed, cautions, level_of, region_notes
+from saecore.outputs.answer_text import as_typed, called, cautions, level_of, region_notes
 from saecore.outputs.charts import maps
 from saecore.outputs.charts.description import Axis, Chart, Layer, Points, Rule
 from saecore.outputs.charts.parts import Subject, UnavailableError, categories, intervals, resistant_limits
-from saecore.pipeline.answers import aggregates_by, area_ranks, chances_above, difference_between
+from saecore.pipeline.answers import Difference, aggregates_by, area_ranks, chances_above, difference_between
 
 _MOST_NAMED = 15
-_MOST_INTERVALS = 300
-
-
-def _spaced(subject: Subject, order: Ints, what: str, table: str) -> Ints:
-    """Positions in `order`: all, or as many evenly spaced ones as can be told apart."""
-    if len(order) <= _MOST_INTERVALS:
-        return np.arange(len(order))
-    subject.note(f"Of {len(order):,} {what}, {_MOST_INTERVALS} are drawn, evenly spaced in order. {table} has all.")
-    return np.linspace(0, len(order) - 1, _MOST_INTERVALS).round().astype(int)
 
 
 def _from_the_top(values: Floats) -> Ints:
@@ -45,9 +36,7 @@ def _in_rank_order(
     subject: Subject, figures: tuple[Floats, Floats, Floats], label: str, scale: Axis
 ) -> tuple[Axis, Axis, list[Layer]]:
     """A value and its interval for each area. Few areas are listed by name down the side, and many run across."""
-    order = _from_the_top(subject.final.estimate)
-    places = _spaced(subject, order, "areas", "The table of ranks")
-    areas = order[places]
+    areas = _from_the_top(subject.final.estimate)
     value, lower, upper = (column[areas] for column in figures)
     interval = f"{level_of(subject.pipeline)} interval"
     _note_cautions(subject)
@@ -55,7 +44,7 @@ def _in_rank_order(
         position, names = categories(list(subject.prepared.sources.names[areas]), downwards=True)
         bars = intervals(position, lower, upper, interval, "envelope", across=True)
         return scale, names, [bars, *_area_points(subject, value, position, areas, label)]
-    position = places + 1.0
+    position = np.arange(len(areas)) + 1.0
     bars = intervals(position, lower, upper, interval, "envelope", 0.7)
     across = Axis("Areas from the highest estimate to the lowest")
     return across, scale, [bars, *_area_points(subject, position, value, areas, label)]
@@ -77,23 +66,28 @@ def ranks(subject: Subject) -> Chart:
     return Chart("ranks", "How sure each rank is", x, y, layers, reading)
 
 
-def difference(subject: Subject) -> Chart:
+def _compared(subject: Subject) -> Difference:
     codes = subject.pipeline.analysis.release.compare
     if not codes:
         raise UnavailableError("No two areas are chosen to compare.")
-    found = difference_between(subject.pipeline, codes)
-    first, second = subject.prepared.sources.names[list(found.areas)]
+    return difference_between(subject.pipeline, codes)
+
+
+def difference(subject: Subject) -> Chart:
+    found = _compared(subject)
+    first, second = found.areas
+    title = f"{called(subject.pipeline, first, 'Area')} minus {called(subject.pipeline, second)}"
     position = np.zeros(1)
     lower, estimate, upper = (np.array([value]) for value in (found.lower, found.estimate, found.upper))
     _note_cautions(subject)
     layers: list[Layer] = [
         intervals(position, lower, upper, f"{level_of(subject.pipeline)} interval", "curve", 1.5, across=True),
-        Points(estimate, position, "Difference", "model", [f"{first} less {second}"]),
+        Points(estimate, position, "Difference", "model", [title]),
         Rule("x", 0, "No difference"),
     ]
     return Chart(
         "difference",
-        f"{first} less {second}",
+        title,
         Axis(f"Difference in {subject.quantity}"),
         Axis("", limits=(-1, 1), ticks={0.0: " "}),
         layers,
@@ -103,10 +97,7 @@ def difference(subject: Subject) -> Chart:
 
 
 def two_areas(subject: Subject) -> Chart:
-    codes = subject.pipeline.analysis.release.compare
-    if not codes:
-        raise UnavailableError("No two areas are chosen to compare.")
-    areas = np.array(difference_between(subject.pipeline, codes).areas)
+    areas = np.array(_compared(subject).areas)
     final = subject.final
     position, names = categories(list(subject.prepared.sources.names[areas]), downwards=True)
     interval = f"{level_of(subject.pipeline)} interval"
@@ -159,10 +150,9 @@ def regions(subject: Subject) -> Chart:
     if not column:
         raise UnavailableError("No column of regions is chosen.")
     found = aggregates_by(subject.pipeline, column)
-    order = _from_the_top(found.estimate)
-    if not len(order):
+    shown = _from_the_top(found.estimate)
+    if not len(shown):
         raise UnavailableError("No region has an estimate.")
-    shown = order[_spaced(subject, order, "regions", "The table of regions")]
     for sentence in region_notes(subject.pipeline, found):
         subject.note(sentence)
     names = [found.regions.names[region] for region in shown]
