@@ -10,6 +10,7 @@ import streamlit as st
 
 from dashboard.state.workspace import Workspace
 from dashboard.widgets import controls
+from dashboard.widgets.file_fixes import show_file_control
 from dashboard.widgets.markdown import md
 from dashboard.widgets.setting_names import CHOICES, PATHS, SECTIONS, label_of
 from dashboard.widgets.wording import worded
@@ -17,7 +18,7 @@ from saecore.advice.columns import covariate_terms
 from saecore.advice.remedies import switch_to
 from saecore.errors import InputError
 from saecore.inputs.role_titles import TITLES
-from saecore.messages import Code, Message
+from saecore.messages import Code, Message, sentences
 from saecore.models.registry import KINDS
 from saecore.settings import Analysis, setting
 from saecore.text import listed, shortened
@@ -156,6 +157,6 @@ def show_controls(space: Workspace, faults: Sequence[Message], key: str) -> list
             widget, value = found
             change = partial(_change, space, path)
             controls.bound(widget, label_of(path), f"fix:{key}:{path}", value, change, width=200)
-        else:
+        elif not show_file_control(space, path, sentences(faults), f"fix:{key}:{path}"):
             pages.append(_PAGES.get(path.partition(".")[0], "Export"))
     return list(dict.fromkeys(pages))

@@ -30,9 +30,11 @@ def _values(table: Table, name: str, where: tuple[tuple[str, str], ...]) -> list
     return labels if len(set(labels)) == len(labels) else texts
 
 
-def show_row_pickers(space: Workspace, file: File, whole: Table, keep: Callable[[dict[str, str]], None]) -> None:
+def show_row_pickers(
+    space: Workspace, file: File, whole: Table, keep: Callable[[dict[str, str]], None], prefix: str = ""
+) -> None:
     """A picker for each condition, which lists the values that the conditions before it leave, and one to add more."""
-    adding = f"where-column:{file.file}"
+    adding = f"{prefix}where-column:{file.file}"
 
     def choose(name: str, value: str | None) -> None:
         space.choices.pop(adding, None)
@@ -60,7 +62,7 @@ def show_row_pickers(space: Workspace, file: File, whole: Table, keep: Callable[
             controls.bound(
                 st.selectbox,
                 f"Rows where {name} is",
-                f"where:{file.file}:{name}",
+                f"{prefix}where:{file.file}:{name}",
                 value,
                 partial(choose, name),
                 options=values if value is None or value in values else [value, *values],

@@ -106,6 +106,13 @@ def test_a_fault_comes_with_the_control_that_mends_it(changes, path, mended):
     assert not session.said("error")
 
 
+def test_a_fault_in_the_rows_kept_comes_with_their_picker():
+    session = session_with({"data.areas": {"file": "mine.csv", "where": {"v": "7"}}, "data.direct": None})
+    (picker,) = [each for each in session.app.selectbox if re.fullmatch("fix:.*:v", each.key or "")]
+    session.do(picker.select("0.1"))
+    assert "needs direct estimates" in session.said("error")
+
+
 def test_the_warning_about_the_replicate_method_has_its_button():
     weights = {f"rep{number}": PEOPLE["w"] * np.where(PEOPLE["psu"] == number, 0, 1.25) for number in range(1, 6)}
     content = PEOPLE.assign(y=YES * 1, **weights).to_csv(index=False).encode()
