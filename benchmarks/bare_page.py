@@ -1,4 +1,7 @@
-"""The least that Streamlit can do: pages of Plotly scatter plots, whose sizes are given as JSON."""
+"""The least that Streamlit can do: pages of Plotly scatter plots, whose sizes are given as JSON.
+
+The further arguments name the toggles of the Benchmarking page.
+"""
 
 import json
 import sys
@@ -10,8 +13,9 @@ import streamlit as st
 
 def draw(title: str, sizes: list[int]) -> None:
     st.title(title)
-    name = "Difference" if title == "Benchmarking" and st.toggle("Difference") else "Points"
-    rng = np.random.default_rng(len(name))
+    methods = sys.argv[2:] if title == "Benchmarking" else []
+    name = " ".join(["Points", *(method for method in methods if st.toggle(method))])
+    rng = np.random.default_rng(len(title + name))
     for start in range(0, len(sizes), 2):
         for place, size in zip(st.columns(2), sizes[start : start + 2], strict=False):
             trace = go.Scatter(x=rng.random(size), y=rng.random(size), mode="markers", name=name, showlegend=True)

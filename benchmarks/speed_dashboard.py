@@ -1,4 +1,4 @@
-"""The dashboard in Chromium, beside a bare Streamlit page that draws as many Plotly charts of as many points."""
+"""The dashboard in Chromium at three sizes, beside a bare Streamlit page that draws as many Plotly charts."""
 
 import json
 import statistics
@@ -6,133 +6,175 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
-from functools import partial
+import tomllib
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
+import tomli_w
 
 from benchmarks.harness import DEMOS, PeerMissingError, Ratio
-from dashboard.state.session import WORKSPACE
-from saecore.advice.opening import open_any
 from tests.browser import driver
 
-_PAGES = ("Data", "Diagnostics", "Benchmarking")
-_POINTS = (
-    "[...document.querySelectorAll('.js-plotly-plot')].map(plot => plot.querySelectorAll('.scatterlayer "
-    ".point').length)"
-)
-_DRAWN = """([title, charts, word, shown]) => {
-    const plots = [...document.querySelectorAll('.js-plotly-plot')].filter(plot => plot.querySelector('.point'));
-    return document.querySelector('h1')?.innerText.trim() == title && plots.length == charts
-        && document.querySelector('[data-testid="stApp"]').dataset.testScriptState == 'notRunning'
-        && plots.every(plot => plot.querySelector('.legend').textContent.includes(word) == shown);
-}"""
+_SMALL = 149
+_LIMITS = {3141: 1.5, 30_000: 3}
+_BARE = "bare"
+_STARTS = 3
+_PAGES = ("Diagnostics", "Estimates", "Benchmarking", "Overview")
+_METHODS = ("Difference", "Linear additive", "Augmented")
+_START = "start to first chart"
+_CHANGE = "a page change"
+_TOGGLE = "a benchmark toggle"
+_FIRST_VISIT = "a page's first opening"
+_VERDICT = "a benchmark toggle, until the new verdict too"
+
+_POINTS = """[...document.querySelectorAll('.js-plotly-plot')]
+    .map(plot => plot.querySelectorAll('.scatterlayer .point').length)"""
+_AT_REST = """document.querySelector('[data-testid="stApp"]').dataset.testScriptState == 'notRunning'"""
+# Clicks, and gives the seconds until the frame in which the page has all its charts, with their pictures, and `word`
+# is in a legend. After a change of page none of the charts may be an old one. Then the seconds until it is at rest.
+_CLICK = f"""async (control, [title, charts, word]) => {{
+    const plots = () => [...document.querySelectorAll('.js-plotly-plot')];
+    const frame = () => new Promise(done => requestAnimationFrame(() => setTimeout(done)));
+    const old = new Set(word ? [] : plots().map(plot => plot.data));
+    const isDrawn = plot => plot.querySelector('.point') && !old.has(plot.data)
+        && plot.querySelectorAll('.imagelayer image[*|href]').length == (plot.layout.images ?? []).length;
+    const isDone = () => document.querySelector('h1')?.textContent.trim() == title
+        && plots().length == charts && plots().every(isDrawn)
+        && (!word || plots().some(plot => plot.querySelector('.legend')?.textContent.includes(word)));
+    const clicked = performance.now();
+    const until = async (isSo) => {{
+        while (!isSo()) {{
+            if (performance.now() - clicked > 120000) throw new Error(`${{title}} was not drawn`);
+            await frame();
+        }}
+        await frame();
+        return (performance.now() - clicked) / 1000;
+    }};
+    control.click();
+    return [await until(isDone), await until(() => {_AT_REST})];
+}}"""
 
 
-def _analysis(folder: Path, areas: int) -> Path:
-    """The unemployment demo, its cities repeated to the number wanted."""
-    cities = pd.read_csv(DEMOS / "unemployment" / "labour.csv")
-    pd.concat([cities] * 22)[:areas].assign(city=range(areas)).to_csv(folder / "labour.csv", index=False)
-    (folder / "analysis.toml").write_text((DEMOS / "unemployment" / "analysis.toml").read_text())
+def cities(folder: Path, areas: int) -> Path:
+    """An analysis of simulated cities like those of the unemployment demo. No two have the same figures."""
+    rng = np.random.default_rng(areas)
+    demo = pd.read_csv(DEMOS / "unemployment" / "labour.csv")
+    table = demo.iloc[np.arange(areas) % len(demo)].reset_index(drop=True)
+    table["city"] = [f"City {number}" for number in range(areas)]
+    table[["claim_rate", "census_rate"]] *= rng.lognormal(0, 0.1, (areas, 1))
+    is_sampled = table["rate"].notna()
+    size = (table["sampled"] / 1.3).round().clip(1).fillna(1).astype(int)
+    table["rate"] = (rng.binomial(size, table["census_rate"]) / size).where(is_sampled)
+    table["variance"] = table["rate"] * (1 - table["rate"]) / size
+    folder = folder / str(areas)
+    folder.mkdir(exist_ok=True)
+    table.to_csv(folder / "labour.csv", index=False)
+    analysis = tomllib.loads((DEMOS / "unemployment" / "analysis.toml").read_text())
+    (folder / "analysis.toml").write_text(tomli_w.dumps(analysis | {"benchmark": {"methods": ["ratio"]}}))
     return folder / "analysis.toml"
 
 
 def _bare(sizes: dict[str, list[int]]) -> Any:
     port = driver.free_port()
-    command = [
-        sys.executable,
-        "-m",
-        "streamlit",
-        "run",
-        str(Path(__file__).with_name("bare_page.py")),
-        f"--server.port={port}",
-    ]
-    command += [
-        "--server.address=127.0.0.1",
-        "--server.headless=true",
-        "--browser.gatherUsageStats=false",
-        "--server.fileWatcherType=none",
-    ]
-    return driver.serving([*command, "--", json.dumps(sizes)], port, stderr=subprocess.DEVNULL)
+    command = [sys.executable, "-m", "streamlit", "run", str(Path(__file__).with_name("bare_page.py"))]
+    command += [f"--server.port={port}", "--server.address=127.0.0.1", "--server.headless=true"]
+    command += ["--browser.gatherUsageStats=false", "--server.fileWatcherType=none"]
+    return driver.serving([*command, "--", json.dumps(sizes), *_METHODS], port, stderr=subprocess.DEVNULL)
 
 
-def _one_start(browser: Any, server: Callable[[], Any], sizes: dict[str, list[int]]) -> dict[str, float]:
-    page, started = browser.new_context(viewport={"width": 1280, "height": 800}).new_page(), time.perf_counter()
-
-    def timed(control: Any, title: str, toggled: bool = False) -> float:
-        page.wait_for_timeout(700)
-        clicked = time.perf_counter()
-        control.dispatch_event("click")
-        page.wait_for_function(_DRAWN, arg=[title, len(sizes[title]), "Difference", toggled], polling=10)
-        return time.perf_counter() - clicked
-
-    def go(title: str) -> float:
-        return timed(page.locator('[data-testid="stHeader"]').get_by_role("link", name=title), title)
-
-    with server() as (address, _):
-        page.goto(address)
-        page.wait_for_function("document.querySelector('.scatterlayer .point')", polling=10)
-        found = {"start to first chart": time.perf_counter() - started}
-        page.wait_for_timeout(3000)
-        visits = [(go("Diagnostics"), go("Benchmarking")) for _ in range(3)]
-        toggles = [
-            timed(page.locator("label", has_text="Difference").locator("input"), "Benchmarking", on)
-            for on in (True, False) * 2
-        ]
-    page.context.close()
-    return found | {
-        "first opening of Diagnostics": visits[0][0],
-        "a page change": statistics.median(sum(pair) / 2 for pair in visits[1:]),
-        "a benchmark toggle": statistics.median(toggles),
-    }
+def _points_by_page(browser: Any, analysis: Path) -> dict[str, list[int]]:
+    """How many points each chart of each page has."""
+    sizes = {}
+    with driver.dashboard(analysis, stderr=subprocess.DEVNULL) as (address, _):
+        user = driver.User(browser, address, height=900, width=1440)
+        for title in reversed(_PAGES):
+            user.go(title)
+            user.page.wait_for_timeout(1500)
+            sizes[title] = user.page.evaluate(_POINTS)
+        user.page.context.close()
+    return sizes
 
 
-def _timings(browser: Any, servers: list[Callable[[], Any]], sizes: dict[str, list[int]]) -> list[dict[str, float]]:
-    """Each server's medians over three starts, taken in turns so that the machine's drift falls on all alike."""
-    rounds = [[_one_start(browser, server, sizes) for server in servers] for _ in range(3)]
-    return [
-        {task: statistics.median(start[task] for start in starts) for task in starts[0]}
-        for starts in zip(*rounds, strict=True)
-    ]
+class _Session:
+    """A new server, and one browser on it."""
+
+    def __init__(self, stack: ExitStack, browser: Any, server: Any, sizes: dict[str, list[int]]) -> None:
+        self.sizes = sizes
+        self.page = browser.new_context(viewport={"width": 1440, "height": 900}).new_page()
+        self.page.set_default_timeout(180_000)
+        started = time.perf_counter()
+        address, self.server = stack.enter_context(server)
+        stack.callback(self.page.context.close)
+        self.page.goto(address)
+        self.page.wait_for_function("document.querySelector('.scatterlayer .point')", polling=10)
+        self.start = time.perf_counter() - started
+        self.page.wait_for_function(_AT_REST, polling=100)
+        self.page.wait_for_timeout(1500)
+
+    def _click(self, control: Any, title: str, word: str = "") -> list[float]:
+        seconds = control.evaluate(_CLICK, [title, len(self.sizes[title]), word])
+        self.page.wait_for_timeout(300)
+        return seconds
+
+    def go(self, title: str) -> float:
+        link = self.page.locator('[data-testid="stHeader"]').get_by_role("link", name=title, exact=True)
+        return self._click(link, title)[0]
+
+    def switch_on(self, method: str) -> list[float]:
+        """Each method is new to the session, so nothing about it is remembered."""
+        label = self.page.locator('[data-testid="stMain"] label', has_text=method)
+        return self._click(label.locator('input[type="checkbox"]').first, "Benchmarking", method)
 
 
-def _memory(folder: Path) -> tuple[float, float]:
-    """Megabytes held after ten sessions, each with its own data, have refitted 40 times, and 60."""
-    import psutil
-    from streamlit.testing.v1 import AppTest
+def _one_round(sessions: dict[Any, _Session]) -> Iterator[tuple[Any, str, str, float]]:
+    """The session, the task, its page or method, and the seconds. Sessions take turns, to share the machine's drift."""
+    for name, session in sessions.items():
+        yield name, _START, "", session.start
+    for task in (_FIRST_VISIT, _CHANGE, _CHANGE):
+        for title in _PAGES:
+            for name, session in sessions.items():
+                # The Overview was the first page of all.
+                yield name, _CHANGE if title == "Overview" else task, title, session.go(title)
+    for session in sessions.values():
+        session.go("Benchmarking")
+    for method in _METHODS:
+        for name, session in sessions.items():
+            drawn, at_rest = session.switch_on(method)
+            yield name, _TOGGLE, method, drawn
+            yield name, _VERDICT, method, at_rest
 
-    apps, sizes = (
-        [AppTest.from_file(DEMOS.parent / "dashboard" / "app.py", default_timeout=60).run() for _ in range(10)],
-        [],
-    )
-    for number, app in enumerate(apps):
-        app.session_state[WORKSPACE].put(open_any(_analysis(folder, 3141 - number)))
-        app.switch_page("views/model.py").run()
-    for smallest in range(11, 71):
-        for app in apps:
-            app.number_input("model.min_sample_size").set_value(smallest).run()
-        sizes.append(psutil.Process().memory_info().rss / 1e6)
-    return sizes[39], sizes[-1]
+
+def _timings(browser: Any, folder: Path) -> dict[tuple[Any, str], float]:
+    """By session and task: the mean, over the pages or methods, of each one's median."""
+    analyses = {areas: cities(folder, areas) for areas in (_SMALL, *_LIMITS)}
+    sizes = _points_by_page(browser, analyses[_SMALL])
+    found: dict[tuple[Any, str], dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
+    for _ in range(_STARTS):
+        servers: dict[Any, Any] = {_BARE: _bare(sizes)}
+        servers |= {areas: driver.dashboard(path, stderr=subprocess.DEVNULL) for areas, path in analyses.items()}
+        with ExitStack() as stack:
+            sessions = {name: _Session(stack, browser, server, sizes) for name, server in servers.items()}
+            for name, task, case, seconds in _one_round(sessions):
+                found[name, task][case].append(seconds)
+    medians = {key: {case: statistics.median(times) for case, times in cases.items()} for key, cases in found.items()}
+    for (name, task), cases in medians.items():
+        print(f"{name}, {task}:", *(f"{case} {seconds:.2f} s;" for case, seconds in cases.items()), file=sys.stderr)
+    return {key: statistics.mean(cases.values()) for key, cases in medians.items()}
 
 
 def measure() -> Iterator[Ratio]:
     if not driver.CHROMIUM:
         raise PeerMissingError("Chromium is not installed")
     with driver.chromium() as browser, tempfile.TemporaryDirectory() as folder:
-        for areas in (149, 3141):
-            analysis, sizes = _analysis(Path(folder), areas), {}
-            with driver.dashboard(analysis, stderr=subprocess.DEVNULL) as (address, _):
-                user = driver.User(browser, address)
-                for title in _PAGES:
-                    user.go(title)
-                    user.page.wait_for_timeout(2500)
-                    sizes[title] = user.page.evaluate(_POINTS)
-                user.page.context.close()
-            servers = [partial(driver.dashboard, analysis, stderr=subprocess.DEVNULL), partial(_bare, sizes)]
-            ours, bare = _timings(browser, servers, sizes)
-            for task, seconds in ours.items():
-                yield Ratio(f"Dashboard, {areas:,} areas: {task}", seconds, "a bare page", bare[task], 2)
-        early, late = _memory(Path(folder))
-        yield Ratio("Memory, ten sessions at 3,141 areas, after 60 refits each", late, "after 40", early, unit="MB")
+        seconds = _timings(browser, Path(folder))
+    for task, limit in ((_START, 2), (_FIRST_VISIT, 2), (_CHANGE, 1.3), (_TOGGLE, 1.3)):
+        yield Ratio(f"Dashboard, 149 areas: {task}", seconds[_SMALL, task], "a bare page", seconds[_BARE, task], limit)
+    for areas, most in _LIMITS.items():
+        for task, target in ((_FIRST_VISIT, None), (_CHANGE, most), (_TOGGLE, most), (_VERDICT, None)):
+            title = f"Dashboard, {areas:,} areas: {task}"
+            yield Ratio(title, seconds[areas, task], "149 areas", seconds[_SMALL, task], target)

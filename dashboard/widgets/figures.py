@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import plotly.graph_objects as go
 import streamlit as st
 
 from dashboard.state.workspace import Workspace
@@ -15,6 +16,7 @@ from saecore.outputs.charts.description import Chart, Panel, fingerprint
 from saecore.outputs.charts.parts import UnavailableError
 from saecore.outputs.charts.screen import to_plotly
 from saecore.outputs.charts.screen_layers import is_crowded
+from saecore.outputs.charts.screen_traces import NOBODY
 from saecore.outputs.csv_files import to_csv
 from saecore.settings import Figures
 
@@ -67,6 +69,26 @@ def named_chart(space: Workspace, name: str) -> Chart | Panel | None:
     return space.memo.get("chart", (space.identity, space.domain, name), build, keep=36)
 
 
+class _ReadyFigure(go.Figure):
+    """Streamlit asks a figure for its dictionary at every drawing of a page, and Plotly would copy it all each time."""
+
+    def __init__(self, figure: go.Figure) -> None:
+        super().__init__(layout={"template": "none"})
+        self._ready = figure.to_dict()
+        self._identities = [trace.customdata for trace in figure.data]
+
+    def to_dict(self) -> dict[str, Any]:
+        return self._ready
+
+    def identity(self, point: dict[str, Any]) -> tuple[int, int]:
+        """The area and the unit of a selected point. Each is negative if it has none."""
+        identities = self._identities[point["curve_number"]]
+        if identities is None:
+            return NOBODY, NOBODY
+        area, unit = identities[point["point_index"]][:2]
+        return int(area), int(unit)
+
+
 def _window_of(box: dict[str, list[float]]) -> Window | None:
     """What zoom.js reports. None stands for the whole chart."""
     left, right = sorted(box["x"])
@@ -88,8 +110,12 @@ def _plot(space: Workspace, chart: Chart | Panel, selectable: bool, compact: boo
     if key in zooms and (key not in st.session_state or zooms[key][0] != content):
         del zooms[key]
     window = zooms[key][1] if key in zooms else None
-    draw = partial(to_plotly, chart, selected, True, compact, window)
-    figure = space.memo.get("figure", (content, selected, compact, window), draw, keep=36)
+    figure = space.memo.get(
+        "figure",
+        (content, selected, compact, window),
+        lambda: _ReadyFigure(to_plotly(chart, selected, True, compact, window)),
+        keep=36,
+    )
     is_painted = _is_painted(chart)
 
     def on_select() -> None:
@@ -97,12 +123,8 @@ def _plot(space: Workspace, chart: Chart | Panel, selectable: bool, compact: boo
         for box in selection["box"][:1]:
             zooms[key] = (content, _window_of(box))
         for point in selection["points"][:1]:
-            identities = figure.data[point["curve_number"]].customdata
-            if identities is None or not selectable:
-                continue
-            area = int(identities[point["point_index"]][0])
-            unit = int(identities[point["point_index"]][1])
-            if area >= 0:
+            area, unit = figure.identity(point)
+            if selectable and area >= 0:
                 space.select(area, unit if unit >= 0 else None)
 
     config = _CONFIG

@@ -133,9 +133,9 @@ def set_aside(unsampled: int, ranked: int) -> tuple[Floats, Aside | None]:
     if not unsampled:
         return np.zeros(0), None
     end = -0.06 * ranked
-    start = end - 0.24 * max(ranked, 1)
+    start = end - float(np.clip(unsampled, 0.15 * ranked, 0.24 * max(ranked, 1)))
     positions = start + (end - start) * (0.06 + 0.88 * (np.arange(unsampled) + 0.5) / unsampled)
-    return positions, Aside(f"{unsampled:,} unsampled", start, end)
+    return positions, Aside(f"Unsampled ({unsampled:,})", start, end)
 
 
 def _ranks(values: Floats) -> Floats:

@@ -16,11 +16,11 @@ Layout = dict[str, Any]
 _GRID = "rgba(128, 136, 148, 0.18)"
 _LEGEND_WIDTH = 360
 _LEGEND_ROW_HEIGHT = 19
-COMPACT_HEIGHT = 225
+COMPACT_HEIGHT = 245
 _PAINTED = "painted"
 """The `meta` of a figure that holds only what is in its window."""
 _AXES_PIXELS = (460, 290)
-_COMPACT_AXES_PIXELS = (300, 175)
+_COMPACT_AXES_PIXELS = (280, 190)
 _MAP_PIXELS = 520
 
 

@@ -34,6 +34,7 @@ def escaped(text: str, width: int = 0) -> str:
 
 
 def all_escaped(names: Sequence[str]) -> list[str]:
+    """One search spares thousands of names the escaping that they seldom need."""
     return [escaped(name) for name in names] if _MARKUP.search("".join(names)) else list(names)
 
 

@@ -97,7 +97,7 @@ def test_unsampled_areas_have_a_narrow_panel_of_their_own(tmp_path, changes):
         plotted = chart.data()
         assert set(plotted[plotted["x"].between(chart.aside.start, chart.aside.end)]["name"]) == unsampled
         assert chart.aside.end - chart.aside.start < 0.2 * np.ptp(chart.extent("x"))
-        assert chart.aside.label == f"{len(unsampled)} unsampled"
+        assert chart.aside.label == f"Unsampled ({len(unsampled)})"
     # This chart has nothing to show for them.
     chart = chart_named(pipeline, "agreement")
     assert chart.aside is None
