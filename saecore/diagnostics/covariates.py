@@ -65,7 +65,7 @@ class CovariateStudy:
 
     def outside(self, term: Term) -> Bools:
         """The areas beyond the sampled range of one term."""
-        return (self.extrapolation.overshoot[:, term.columns] > 0).any(axis=1)
+        return self.extrapolation.overshoot[:, term.columns].max(axis=1) > 0
 
     @cached_property
     def relations(self) -> list[Relation]:
@@ -113,7 +113,7 @@ def _triangle(columns: Floats) -> Floats:
     centred = _centred(columns)
     triangle = centred[:0]
     for start in range(0, len(centred), _CHUNK):
-        triangle = np.linalg.qr(np.vstack([triangle, centred[start : start + _CHUNK]]), mode="r")
+        triangle = np.asarray(np.linalg.qr(np.vstack([triangle, centred[start : start + _CHUNK]]), mode="r"))
     return triangle
 
 

@@ -34,7 +34,7 @@ class Extrapolation:
 
     @property
     def outside_a_range(self) -> Bools:
-        return (self.overshoot > 0).any(axis=1)
+        return self.overshoot.max(axis=1, initial=0) > 0
 
     @property
     def outside_jointly(self) -> Bools:
