@@ -18,11 +18,14 @@ from saecore.outputs import bundle
 from saecore.outputs.charts.catalogue import CHARTS, chart_named
 from saecore.outputs.charts.description import Chart, Panel
 from saecore.outputs.charts.printing import PRESETS, font_warning, sheet_for
+from saecore.outputs.csv_files import table_names
 from saecore.outputs.figures import check_sizes, for_export
 from saecore.outputs.release import release_decimals
 from saecore.outputs.reports import prose
 from saecore.pipeline.figures import final_figures
 from saecore.text import file_stem
+
+_TABLE_LABELS = {"estimates.xlsx": "Excel", "release.csv": "Release table", "summary.json": "Summary"}
 
 
 def figure_size_fault(space: Workspace) -> str | None:
@@ -70,12 +73,8 @@ def tables(space: Workspace) -> None:
     with st.container(border=True, gap="xsmall"):
         st.markdown("**Tables**")
         with st.container(horizontal=True, gap="xsmall"):
-            for label, name in (
-                ("Excel", "estimates.xlsx"),
-                ("Release table", "release.csv"),
-                ("Estimates", "estimates.csv"),
-                ("Diagnostics", "diagnostics.csv"),
-            ):
+            for name in ("estimates.xlsx", *table_names(space.analysis.release)):
+                label = _TABLE_LABELS.get(name, name.removesuffix(".csv").capitalize())
                 download(label, name, partial(bundle.one_file, pipeline, name))
         with st.expander("Rounding"):
             controls.number(

@@ -33,7 +33,16 @@ _MEANINGS = {
     "Area variance": "The variance between areas that the covariates leave unexplained.",
     "cAIC": "Conditional AIC, which judges the areas' own estimates. Lower is better; rank models on the Compare page.",
 }
-_FOLDED = ("Log-likelihood", "AIC", "BIC", "cAIC", "Iterations", "Run time")
+_FOLDED = (
+    "Log-likelihood",
+    "AIC",
+    "BIC",
+    "cAIC",
+    "Iterations",
+    "Largest R-hat",
+    "Smallest effective sample size",
+    "Run time",
+)
 
 
 def convergence(posterior: Posterior, converged: bool) -> None:

@@ -1,6 +1,7 @@
 """The analysis as given beside the recommended one."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import pandas as pd
@@ -13,10 +14,10 @@ from dashboard.widgets.messages import answer, show_table
 from saecore.advice.changes import Change
 from saecore.advice.comparison import compare, model_label
 from saecore.advice.recommendation import recommend
-from saecore.outputs.charts import comparisons
+from saecore.outputs.charts import comparisons, rehearsed
 from saecore.outputs.charts.catalogue import retitled
 from saecore.outputs.charts.description import Chart, Panel
-from saecore.outputs.charts.parts import Subject
+from saecore.outputs.charts.parts import Subject, UnavailableError
 from saecore.settings import Analysis
 from saecore.text import counted
 
@@ -46,22 +47,31 @@ def _pair(space: Workspace) -> tuple[str, dict[str, Analysis], Sequence[Change]]
 
 
 def _side_by_side(space: Workspace, analyses: Mapping[str, Analysis]) -> None:
-    columns = {
-        name: {"Model": model_label(analysis)} | recommended.standing_row(space, name, analysis)
-        for name, analysis in analyses.items()
-    }
-    table = pd.DataFrame(columns).drop("Analysis").fillna("–")
+    table = pd.DataFrame({name: recommended.standing_row(space, name, each) for name, each in analyses.items()})
+    table = table.drop("Analysis").fillna("–")
+    models = [model_label(analysis) for analysis in analyses.values()]
+    if len(set(models)) > 1:
+        table.loc["Model"] = models
     show_table(table.rename_axis("Measure").reset_index())
 
 
+def _what_differs(space: Workspace, analyses: Mapping[str, Analysis]) -> Chart | None:
+    """One's estimates against the other's, or their intervals' coverage if the estimates are the same."""
+    pipelines = {name: space.pipeline.for_analysis(each) for name, each in analyses.items()}
+    comparison = compare(pipelines)
+    if len(comparison.cards) < len(pipelines):
+        return None
+    if comparison.cards[_GIVEN].estimates.equals(comparison.cards[_ADVISED].estimates):
+        with suppress(UnavailableError):
+            return rehearsed.coverage_of_each(pipelines)
+    chart = comparisons.two_candidates(Subject(space.pipeline), comparison, _GIVEN, _ADVISED)
+    return replace(chart, title="Each area's estimate, as given and as recommended")
+
+
 def _chart(space: Workspace, analyses: Mapping[str, Analysis]) -> Chart | Panel | None:
-    """One's estimates against the other's. With no other, the direct estimates' precision against the model's."""
-    if len(analyses) > 1:
-        comparison = compare({name: space.pipeline.for_analysis(each) for name, each in analyses.items()})
-        if len(comparison.cards) > 1:
-            chart = comparisons.two_candidates(Subject(space.pipeline), comparison, _GIVEN, _ADVISED)
-            chart = replace(chart, title="Each area's estimate, as given and as recommended")
-            return retitled(chart, space.analysis.figures)
+    """With no other analysis, the model is set beside the direct estimates."""
+    if len(analyses) > 1 and (chart := _what_differs(space, analyses)):
+        return retitled(chart, space.analysis.figures)
     return named_chart(space, "precision")
 
 

@@ -32,6 +32,8 @@ def show_rehearsal(space: Workspace) -> None:
         rows = [{"Estimator": title, **rehearsed_figures(pipeline.performance(key))} for key, title in titles.items()]
         table = pd.DataFrame(rows)
         show_table(table, figures=list(table.columns[1:]))
+    if pipeline.rehearsal.stood_in:
+        st.caption("Markov chains are too slow to rehearse, so the nearest model without them stood in for this one.")
     st.caption(
         md(
             f"The charts are of the final figures, which come from {prose.published_name(rule)}. The whole analysis "

@@ -70,6 +70,13 @@ def test_compare_opens_on_the_given_and_the_recommended_whichever_is_in_use(unso
             unsound.go("Data")
 
 
+def test_compare_charts_the_coverage_when_only_the_intervals_would_change():
+    session = Session("schools")
+    session.go("Compare")
+    assert "Widen the intervals" in session.said("markdown")
+    assert session.charts() == ["rehearsal_coverage"]
+
+
 def test_a_saved_recommendation_is_recognised_and_left_alone(unsound):
     unsound.press("Use the recommended analysis")
     advised = unsound.space.analysis
