@@ -72,6 +72,7 @@ def test_many_choices_can_be_searched():
 
 def test_rows_and_limits_are_picked_by_hand_and_no_fault_names_a_key():
     session = opened(limits_by_year(), {"data": {"area": "Area code", "direct": "Prevalence"}})
+    session.go("Data")
     steps = {
         "where-column:mine.csv": "Year",
         "where:mine.csv:Year": "2022",

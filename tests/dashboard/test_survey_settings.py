@@ -16,7 +16,9 @@ def session():
     replicates = {f"rep{number}": PEOPLE["w"] * np.where(PEOPLE["psu"] == number, 0, 1.25) for number in range(1, 6)}
     content = people.assign(**replicates).to_csv(index=False).encode()
     analysis = Analysis(data={"units": "people.csv", "area": "area", "weight": "w"})
-    return Session(work=Work(analysis, {"people.csv": content}))
+    session = Session(work=Work(analysis, {"people.csv": content}))
+    session.go("Data")
+    return session
 
 
 def test_a_refusal_is_declared_missing_in_one_click_and_the_answer_can_be_chosen(session):
