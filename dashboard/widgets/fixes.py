@@ -80,10 +80,18 @@ def _holding_what_it_names(analysis: Analysis, sentence: str) -> list[str]:
     return paths
 
 
+def _spoken_of(analysis: Analysis, sentence: str) -> list[str]:
+    """The model's settings that the user has made, and that the sentence speaks of in plain words."""
+    words = {path: label_of(path) for path in PATHS if path.startswith("model.")} | {"data.split_by": "Domain"}
+    defaults = Analysis()
+    made = [path for path in words if setting(analysis, path) != setting(defaults, path)]
+    return [path for path in made if re.search(rf"\b{re.escape(words[path])}\b", sentence, re.IGNORECASE)]
+
+
 def settings_at_fault(analysis: Analysis, message: Message) -> list[str]:
-    """Those that it names, or else those that hold a column that it names."""
+    """Those that it names, or else those that hold a column that it names, or else those that it speaks of."""
     named = [path for path in worded(message.sentence).settings if path in PATHS]
-    return named or _holding_what_it_names(analysis, message.sentence)
+    return named or _holding_what_it_names(analysis, message.sentence) or _spoken_of(analysis, message.sentence)
 
 
 def _titles(space: Workspace, path: str) -> list[str]:
