@@ -11,7 +11,7 @@ from saecore.outputs.charts.printing import font_warning, save
 from saecore.outputs.covariate_tables import COVARIATE_TABLES
 from saecore.outputs.csv_files import TABLES, table_files, to_csv
 from saecore.outputs.figures import Printed, figure_files, print_all, print_charts
-from saecore.outputs.marks import with_warning
+from saecore.outputs.marks import export_warning, with_warning
 from saecore.outputs.reports.chosen_figures import report_charts
 from saecore.outputs.reports.html import to_html
 from saecore.outputs.reports.report import report_blocks
@@ -30,7 +30,8 @@ def run_files(pipeline: Pipeline) -> tuple[dict[str, bytes], list[str]]:
     blocks = list(report_blocks(pipeline, printed))
     documents = {"report.html": to_html(blocks), "report.docx": to_word(blocks), "estimates.xlsx": workbook(pipeline)}
     files = table_files(pipeline) | documents | figure_files(printed, formats)
-    files |= {name: to_csv(frame(study_covariates(pipeline))) for name, frame in COVARIATE_TABLES.items()}
+    for name, frame in COVARIATE_TABLES.items():
+        files[name] = to_csv(with_warning(frame(study_covariates(pipeline)), export_warning(pipeline)))
     return files, font_warning([each.chart for each in printed])
 
 

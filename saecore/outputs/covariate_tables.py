@@ -60,7 +60,6 @@ def extrapolation_frame(studied: Studied) -> pd.DataFrame:
 
 
 COVARIATE_TABLES = {"covariates.csv": covariates_frame, "extrapolation.csv": extrapolation_frame}
-"""They hold no estimate, so they carry no mark of the verdict."""
 
 
 def _correlation(value: float) -> str:
