@@ -19,7 +19,7 @@ def top(space: Workspace) -> None:
     with st.container(key="overview_top"):
         title, upload, choose = st.columns(3, gap="xsmall", vertical_alignment="bottom")
         with upload:
-            show_uploader(space, "Upload your own data" if demo else "Upload more, or other, data")
+            show_uploader(space, "Upload your own data" if demo else "Upload more files, or other data")
         with choose:
             show_demos(space, "Or explore a demo", help=md(demos.describe(demo).source) if demo else None)
         with title, st.container(gap=None):
@@ -31,7 +31,6 @@ def top(space: Workspace) -> None:
 
 def files(space: Workspace) -> None:
     """What was read, for when there is nothing to chart yet."""
-    st.page_link("views/data.py", label="Check the columns on the Data page", icon=":material/arrow_forward:")
     for file in space.analysis.data.files:
         show_file(space, file, has_fault=True)
 

@@ -103,4 +103,6 @@ def _sway(space: Workspace, area: int, is_slow: bool) -> None:
         st.caption("The model cannot be fitted without this area.")
         return
     moves = f"typically by {sway.median:.2f} of their root MSE, and at most by {sway.largest:.2f} ({sway.most_moved})"
+    if sway.largest < 0.01:
+        moves = "by under 0.01 of their root MSE"
     st.caption(md(f"Without it the other areas would move {moves}."))

@@ -126,14 +126,15 @@ def _shrink(layout: Layout, chart: Chart, traces: list[Trace]) -> None:
         if trace.get("mode") == "text":
             trace["textfont"] = {"size": 10}
     layout["height"] = COMPACT_HEIGHT
-    layout["margin"] = {"l": 56, "r": 8, "t": 22 if len(series) > 1 else 6, "b": 38}
+    layout["margin"] = {"l": 56, "r": 8, "t": 32 if len(series) > 1 else 6, "b": 38}
+    # Only a legend that lies above the plot, and is anchored on the right, may take the figure's whole width.
     layout["legend"] |= {
-        "y": 1,
-        "yanchor": "top",
-        "x": -0.1,
-        "xanchor": "left",
+        "yref": "paper",
+        "y": 1.001,
+        "yanchor": "bottom",
+        "x": 1,
+        "xanchor": "right",
         "font": {"size": 10},
-        "indentation": -10,
     }
     if chart.is_map:
         layout["margin"] |= {"l": 0, "b": 0}
