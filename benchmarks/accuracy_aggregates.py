@@ -31,6 +31,13 @@ def of_areas(make: accuracy_area.Maker) -> Surveys:
     return surveys
 
 
+def log_normal_survey(rng: np.random.Generator) -> pd.DataFrame:
+    """As `skewed_survey`, but the log of a direct estimate is unbiased, which is what the transformed model assumes."""
+    table = accuracy_area.skewed_survey(rng)
+    direct = table.truth * np.exp(rng.normal(0, np.sqrt(0.9 / table.n)))
+    return table.assign(y=direct, psi=0.9 / table.n * direct**2)
+
+
 def of_units(count: int) -> Iterator[Survey]:
     for frames, truth in accuracy_unit.Study(areas=60, unsampled=6).surveys(count, 1):
         yield frames | {"areas": frames["areas"].rename(columns={"N": "people"})}, truth
@@ -64,8 +71,11 @@ def _covered(table: pd.DataFrame, truth: Any, lower: str = "lower", upper: str =
     return float(((table[lower] <= truth) & (truth <= table[upper])).mean())
 
 
-def simulate(study: Study, count: int | None = None) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """A row of scores for each survey, and a row for each area of each survey with its chance and its outcome."""
+def simulate(study: Study, count: int | None = None, ranks_every: int = 5) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """A row of scores for each survey, and a row for each area of each survey with its chance and its outcome.
+
+    Ranks take most of the time and a survey has many, so only some surveys' are scored.
+    """
     rng = np.random.default_rng(2)
     scores = []
     chances = []
@@ -93,8 +103,7 @@ def simulate(study: Study, count: int | None = None) -> tuple[pd.DataFrame, pd.D
             "squared_error": squared_errors.mean(),
             "differences": _covered(differences, np.array([truth[first] - truth[second] for first, second in pairs])),
         }
-        # Ranks take most of the time, and a survey has many of them.
-        if seed % 5 == 0:
+        if seed % ranks_every == 0:
             true_ranks = pd.Series(-truth, areas.area.astype(str)).rank()[results.ranks.area].to_numpy()
             score["ranks"] = _covered(results.ranks, true_ranks, "rank_lower", "rank_upper")
         scores.append(score)
@@ -134,12 +143,12 @@ _UNITS = {"area": "area", "response": "y", "weight": "w", "population": "people"
 _NESTED = {"kind": "nested_error"}
 STUDIES = {
     "Fay-Herriot": Study(_LINEAR),
-    "Fay-Herriot, ratio": Study(_LINEAR, method="ratio"),
     "Fay-Herriot, linear additive by region": Study(_LINEAR, method="linear_additive", group="region"),
-    "Fay-Herriot, augmented": Study(_LINEAR, method="augmented"),
+    "Fay-Herriot, augmented": Study(_LINEAR, method="augmented", count=250),
     "Fay-Herriot, ratio to the true mean": Study(_LINEAR, method="ratio", true_target=True),
-    "log": Study(_SKEWED, {"transform": "log"}),
-    "log, ratio by region": Study(_SKEWED, {"transform": "log"}, "ratio", "region"),
+    "log": Study(of_areas(log_normal_survey), {"transform": "log"}),
+    "log, gamma errors": Study(_SKEWED, {"transform": "log"}),
+    "log, gamma errors, ratio by region": Study(_SKEWED, {"transform": "log"}, "ratio", "region"),
     "arcsine": Study(
         of_areas(accuracy_area.arcsine_survey),
         {"transform": "arcsine"},

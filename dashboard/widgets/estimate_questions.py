@@ -10,7 +10,7 @@ from dashboard.widgets import controls
 from dashboard.widgets.area_picker import pick_area
 from dashboard.widgets.estimate_tables import show_areas, show_figures, table_download
 from dashboard.widgets.figures import named_chart, show_chart, show_charts
-from dashboard.widgets.messages import guarded, md
+from dashboard.widgets.messages import guarded, md, show_warnings
 from saecore.inputs.derived_groups import group_in_words
 from saecore.outputs import answer_tables, answer_text
 from saecore.pipeline.answers import aggregates_by
@@ -146,9 +146,7 @@ def regions(space: Workspace) -> None:
             if drawn := named_chart(space, "regions"):
                 show_chart(space, drawn, selectable=False)
         with table:
-            for sentence in answer_text.region_notes(space.pipeline, found):
-                if sentence in (answer_text.EQUAL_WEIGHTS, answer_text.GIVEN_TARGET):
-                    st.info(md(sentence), icon=":material/info:")
+            show_warnings(answer_text.region_cautions(space.pipeline, found))
             # Regions are known more closely than areas, so they get a decimal more.
             show_figures(space, "regions", answer_tables.readable_regions(found), "The estimates of every region", 1)
             table_download(space, "aggregates.csv")

@@ -48,18 +48,18 @@ def _benchmarked(sums: csr_array, errors: JointErrors, adjustment: Adjustment) -
     lowest = (np.sqrt(remainder) - np.sqrt(of_targets)) ** 2
     highest = (np.sqrt(remainder) + np.sqrt(of_targets)) ** 2
     mse = np.clip(of_sum - of_groups + of_targets, lowest, highest)
-    _, _, reshuffled = _moments(sums, taken, weights, _reshuffling(weights, errors, adjustment))
+    _, _, reshuffled = _moments(sums, taken, weights, _reshuffling(adjustment))
     return mse + reshuffled
 
 
-def _reshuffling(weights: csr_array, errors: JointErrors, adjustment: Adjustment) -> JointErrors:
+def _reshuffling(adjustment: Adjustment) -> JointErrors:
     """What a method adds to the areas' MSEs beyond sharing out the gap, as one that refits may do.
 
     It is taken to be independent between areas, but for leaving each group's aggregate alone.
     """
     constraints = adjustment.constraints
-    gap_variance = adjustment.target_mse - mse_of_sums(weights, errors)
-    squared_gap = np.maximum(constraints.aggregate(adjustment.change) ** 2, gap_variance)
+    # The gap's variance is at most its target's.
+    squared_gap = np.maximum(constraints.aggregate(adjustment.change) ** 2, adjustment.target_mse)
     shared_out = adjustment.shares**2 * constraints.groups.spread(squared_gap)
     return JointErrors(np.maximum(adjustment.added_mse - shared_out, 0))
 

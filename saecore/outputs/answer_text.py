@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from saecore.numerics.arrays import divide, known_median
 from saecore.pipeline.answers import Aggregates, aggregates_by, area_ranks, chances_above, difference_between
 from saecore.pipeline.figures import final_figures
 from saecore.pipeline.steps import Pipeline
-from saecore.text import counted, decimals_for, listed, number
+from saecore.text import counted, decimals_for, listed, number, percent
 
 EQUAL_WEIGHTS = "With no population column, every area counts equally in its region."
 GIVEN_TARGET = "A benchmark target that you gave is taken to have no error, so add its own to any region that it fixes."
@@ -13,6 +14,8 @@ NO_AREA_VARIANCE = (
     "The area variance is at or near zero, so the model sees no differences between areas beyond the covariates. "
     "Ranks, chances and differences then look surer than they are."
 )
+_HARMLESS_BIAS = 0.4
+"""In root MSEs. At this bias a 95% interval still covers 93%."""
 
 
 def level_of(pipeline: Pipeline) -> str:
@@ -107,15 +110,33 @@ def regions_answer(found: Aggregates) -> str:
     )
 
 
+def region_cautions(pipeline: Pipeline, found: Aggregates) -> list[str]:
+    """What the regions' figures rest on, or their intervals leave out."""
+    regions = found.regions
+    notes = []
+    if not regions.are_sums and not regions.weight_column:
+        notes.append(EQUAL_WEIGHTS)
+    if pipeline.adjustment and pipeline.adjustment.constraints.is_published:
+        return [*notes, GIVEN_TARGET]
+    bias = pipeline.performance(pipeline.analysis.benchmark.publish).bias
+    relative_error = known_median(divide(np.sqrt(found.mse), np.abs(found.estimate)))
+    if abs(bias.value) > max(2 * bias.error, _HARMLESS_BIAS * relative_error):
+        notes.append(
+            f"In rehearsal the estimates run {percent(abs(bias.value))} too {'high' if bias.value > 0 else 'low'}. "
+            "A bias does not average out over a region, and these intervals leave it out, so they are too narrow. "
+            "Benchmarking within each region removes it."
+        )
+    return notes
+
+
 def region_notes(pipeline: Pipeline, found: Aggregates) -> list[str]:
     """How the areas were put together, and what a reader must know of the result."""
     regions = found.regions
+    notes = []
     if regions.are_sums:
-        notes = ["Each region's estimate is the sum of its areas' estimates."]
-    elif regions.weight_column:
-        notes = [f"Each region's estimate is the mean of its areas' estimates, weighted by {regions.weight_column}."]
-    else:
-        notes = [EQUAL_WEIGHTS]
+        notes.append("Each region's estimate is the sum of its areas' estimates.")
+    elif column := regions.weight_column:
+        notes.append(f"Each region's estimate is the mean of its areas' estimates, weighted by {column}.")
     names = pipeline.prepared.sources.names
     outside = regions.groups.index < 0
     if outside.any():
@@ -127,9 +148,7 @@ def region_notes(pipeline: Pipeline, found: Aggregates) -> list[str]:
     if partial := int((found.without_direct > 0).sum()):
         result = "there is no direct total" if regions.are_sums else "the direct estimate covers only the others"
         notes.append(f"In {counted(partial, 'region')} some areas have no direct estimate, so {result}.")
-    if pipeline.adjustment and pipeline.adjustment.constraints.is_published:
-        notes.append(GIVEN_TARGET)
-    return notes
+    return notes + region_cautions(pipeline, found)
 
 
 def region_remarks(found: Aggregates) -> list[str]:
