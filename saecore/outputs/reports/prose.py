@@ -118,7 +118,8 @@ def strength_of_all(pipeline: Pipeline) -> str:
     if len(fits) == 1:
         return strength(fits[0], pipeline.analysis.model)
     weights = [float(np.median(fit.shrinkage[0, fit.in_model])) for fit in fits]
-    weight = f"the median area's own data get a weight of {number(min(weights), 2)} to {number(max(weights), 2)}"
+    span = " to ".join(dict.fromkeys([number(min(weights), 2), number(max(weights), 2)]))
+    weight = f"the median area's own data get a weight of {span}"
     if not pipeline.analysis.model.covariates:
         return f"With no covariates each estimate is drawn towards its domain's mean, and {weight}."
     shares = np.clip([comparable_r_squared(fit) for fit in fits], 0, 1)

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator, Sequence
 
 import pandas as pd
 
-from saecore.advice.verdict import verdict_of
 from saecore.diagnostics.checks import CHANCE
 from saecore.messages import sentences
 from saecore.outputs import answer_text, notices, verdict_text
@@ -17,6 +16,7 @@ from saecore.outputs.provenance import checksums
 from saecore.outputs.reports import methods, prose, readable
 from saecore.outputs.reports.blocks import MOST_ROWS, Block, Exhibits, Picture, Text
 from saecore.outputs.reports.captions import caption
+from saecore.outputs.reports.caveats import caveats_of
 from saecore.outputs.reports.chosen_figures import (
     ANSWER_FIGURES,
     BENCHMARK_FIGURES,
@@ -27,7 +27,7 @@ from saecore.outputs.reports.chosen_figures import (
 )
 from saecore.outputs.reports.front import ALL_CAVEATS, front_pages
 from saecore.outputs.verdict_text import judged_checks
-from saecore.outputs.wording import Wording, capitalised, without_keys
+from saecore.outputs.wording import Wording, capitalised
 from saecore.pipeline.answers import aggregates_by
 from saecore.pipeline.covariates import study_covariates
 from saecore.pipeline.figures import Benchmarks, chosen_benchmarks, final_figures, model_estimates
@@ -36,22 +36,6 @@ from saecore.text import counted, percent
 from saecore.version import VERSION
 
 _MOST_CAVEATS = 40
-
-
-def _caveats(pipeline: Pipeline, printed: Sequence[Printed]) -> list[str]:
-    """Gravest first: the verdict's reasons, other checks that matter, the warnings, and the notes on no check."""
-    verdict = verdict_of(pipeline)
-    found = [reason.sentence for reason in verdict.reasons]
-    explained = {reason.check for reason in verdict.reasons}
-    for index, domain in enumerate(pipeline.prepared.domains):
-        place = f" for {domain.name}" if domain.name else ""
-        for judged in judged_checks(pipeline, index):
-            if judged.matters and judged.check.name not in explained:
-                found.append(f"{judged.check.title} check{place}: {judged.check.message} {judged.effect}".strip())
-    found += sentences(notices.all_warnings(pipeline))
-    found += [note.sentence for note in verdict.notes if note.check is None]
-    found += font_warning([each.chart for each in printed])
-    return list(dict.fromkeys(found))
 
 
 class _Evidence:
@@ -63,7 +47,9 @@ class _Evidence:
         self.words = words
         self.domain = shown_domain(pipeline)
         name = pipeline.prepared.domains[self.domain].name
-        self.for_domain = f" for {words.column(pipeline.analysis.data.split_by or '')} {name}" if name else ""
+        if name.isdigit():
+            name = f"{words.column(pipeline.analysis.data.split_by or '')} {name}"
+        self.for_domain = f" for {name}" if name else ""
         wanted = chart_names(pipeline, self.domain)
         self.printed = [each for each in printed if each.chart.name in wanted and each.domain in (None, self.domain)]
         subject = Subject(pipeline, self.domain)
@@ -192,7 +178,7 @@ def report_blocks(pipeline: Pipeline, printed: Sequence[Printed]) -> Iterator[Bl
     exhibits = Exhibits()
     words = Wording(pipeline.sources)
     evidence = _Evidence(pipeline, printed, exhibits, words)
-    caveats = [without_keys(words.sentence(caveat)) for caveat in _caveats(pipeline, evidence.printed)]
+    caveats = caveats_of(pipeline, words) + font_warning([each.chart for each in evidence.printed])
     methods_text = prose.methods_paragraph(pipeline)
 
     front = front_pages(exhibits, pipeline, words, caveats, evidence.pictures.get("precision"))

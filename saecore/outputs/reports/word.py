@@ -59,10 +59,11 @@ def _column_widths(frame: pd.DataFrame) -> list[float]:
         heading_words = [1.2 * len(word) for word in str(name).split()]
         longest = max(column.str.len().max(), *heading_words)
         widths.append(min(longest, 66) + 4)
-        if longest > 40 and not column.str.contains(" ").any():
-            widths[-1] *= 1.25  # A checksum is all digits and wide letters, and should not break.
     widths[0] *= 1.15  # The first column is bold.
     widest = max(widths)
+    if (frame.iloc[:, -1].str.fullmatch("[0-9a-f]{64}")).all():
+        # A checksum is all wide characters, and must not break.
+        return [20, 80]
     excess = max(sum(widths) - _CHARACTERS_ACROSS, 0)
     widths[widths.index(widest)] = max(widest - excess, min(widest, 20))
     return widths

@@ -14,6 +14,7 @@ import pytest
 
 import saecore
 from saecore.advice.recommendation import recommend
+from saecore.messages import Message
 from saecore.outputs.bundle import one_file
 from saecore.outputs.charts.catalogue import chart_named
 from saecore.outputs.charts.description import Axis, Chart, Points
@@ -62,12 +63,17 @@ def of_table(table, **settings):
     return Pipeline(analysis, Uploads({"milk.csv": table.to_csv(index=False).encode()}))
 
 
-def many_domains():
+def three_domains():
     milk = frame("milk")
-    table = pd.concat([milk[part * 3 : part * 3 + 7].assign(zone=f"Zone {part}") for part in range(12)])
+    table = pd.concat([milk[part * 3 : part * 3 + 7].assign(zone=f"Zone {part}") for part in range(3)])
     # A standard error this large leaves each domain an area variance of zero, and so a caveat.
     table = table.assign(area=range(len(table)), standard_error=2.0)
     return of_table(table, data={"areas": "milk.csv", "split_by": "zone"}, model={"covariates": []})
+
+
+def add_warnings(monkeypatch):
+    warnings = [Message(f"Warning {number}. " + "Something here needs a second look. " * 4) for number in range(30)]
+    monkeypatch.setattr("saecore.outputs.notices.all_warnings", lambda _: warnings)
 
 
 def test_the_users_words_are_kept_as_text_and_cost_no_new_fit(milk):
@@ -129,16 +135,16 @@ def test_the_questions_asked_are_answered_in_the_report_and_the_workbook(milk):
     blocks = list(report_blocks(asked, []))
     (table,) = (block.frame for block in blocks if isinstance(block, Table) and "Region" in block.frame)
     assert table["Estimate"].astype(float).tolist() == pytest.approx(regions, abs=0.005)
-    assert "The chance that 1 is the higher" in text_of(blocks)
+    assert "The chance that area 1 is the higher" in text_of(blocks)
     assert "above 1 and" in caption(Subject(asked, 0), chart_named(asked, "chance_above"))
     sheets = pd.read_excel(io.BytesIO(one_file(asked, "estimates.xlsx")), None, engine="openpyxl")
     assert sheets["aggregates"]["estimate"].tolist() == pytest.approx(regions)
     assert [len(sheets[name]) for name in ("ranks", "difference")] == [43, 1]
 
 
-def test_caveats_that_do_not_fit_are_counted_and_listed_later():
-    blocks = list(report_blocks(many_domains(), []))
-    texts = [block for block in blocks if isinstance(block, Text)]
+def test_caveats_that_do_not_fit_are_counted_and_listed_later(milk, monkeypatch):
+    add_warnings(monkeypatch)
+    texts = [block for block in report_blocks(milk, []) if isinstance(block, Text)]
 
     def bullets(heading, following):
         part = texts[texts.index(Text("heading", heading)) : texts.index(Text("heading", following))]
@@ -148,7 +154,13 @@ def test_caveats_that_do_not_fit_are_counted_and_listed_later():
     everything = bullets("All caveats", "Methods")
     assert everything[: len(shown)] == shown
     assert pointer.startswith(f"And {len(everything) - len(shown)} more")
-    assert sum("area variance is estimated as zero" in text for text in everything) == 12
+    assert len(shown) > 5 and sum(text.startswith("Warning ") for text in everything) == 30
+
+
+def test_domains_share_a_caveat_and_only_one_is_shown_in_full():
+    blocks = list(report_blocks(three_domains(), []))
+    assert text_of(blocks).count("area variance is estimated as zero") == 1
+    assert "In 3 domains (Zone 0, Zone 1 and Zone 2): The area variance" in text_of(blocks)
     tables = [block.frame for block in blocks if isinstance(block, Table)]
     assert sum("Term" in table for table in tables) == 1 and max(map(len, tables)) <= MOST_ROWS
 
@@ -203,9 +215,11 @@ def test_a_dataframe_has_a_checksum_that_follows_its_cells():
 
 @pytest.mark.slow
 @pytest.mark.skipif(not (shutil.which("soffice") and shutil.which("pdftotext")), reason="needs LibreOffice and Poppler")
-@pytest.mark.parametrize("name", ["corn", "milk", "schools", "screening", "undercount", "unemployment", "domains"])
-def test_a_word_processor_puts_the_signature_on_the_second_page(name, tmp_path):
-    pipeline = many_domains() if name == "domains" else pipeline_of(name)
+@pytest.mark.parametrize("name", ["corn", "milk", "schools", "screening", "undercount", "unemployment", "caveats"])
+def test_a_word_processor_puts_the_signature_on_the_second_page(name, tmp_path, monkeypatch):
+    if name == "caveats":
+        add_warnings(monkeypatch)
+    pipeline = three_domains() if name == "caveats" else pipeline_of(name)
     (tmp_path / "report.docx").write_bytes(one_file(pipeline.varied({"report": REPORT}), "report.docx"))
     profile = f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}"
     subprocess.run(["soffice", profile, "--headless", "--convert-to", "pdf", "report.docx"], cwd=tmp_path, check=True)
