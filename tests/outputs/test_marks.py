@@ -11,6 +11,7 @@ import pytest
 import saecore
 from saecore.outputs import bundle
 from saecore.outputs.charts.catalogue import chart_named
+from saecore.outputs.covariate_tables import COVARIATE_TABLES
 from saecore.outputs.csv_files import TABLES, table_files
 from saecore.outputs.figures import for_export
 from saecore.outputs.reports import prose
@@ -37,7 +38,7 @@ def files(unsound):
 
 
 def test_every_table_and_figure_is_marked(files):
-    tables = [name for name in files if name.endswith(".csv")]
+    tables = [name for name in files if name.endswith(".csv") and name not in COVARIATE_TABLES]
     figures = [name for name in files if name.endswith(".svg")]
     assert {"release.csv", "estimates.csv", "diagnostics.csv", "figures/data/panel.csv"} <= set(tables)
     assert {"figures/panel.svg", "figures/variance_dependence.svg"} <= set(figures)
