@@ -45,9 +45,6 @@ def cautions(space: Workspace, benchmarks: Benchmarks) -> None:
         st.info("Switch on a method to make the estimates add up.", icon=":material/info:")
         return
     show_warnings(sentences(benchmark_warnings(benchmarks)))
-    left_out = benchmarks.targets.left_out
-    if left_out and left_out.fix:
-        st.button("Use the whole survey's figure as the target", on_click=space.change, args=(left_out.fix,))
 
 
 def chart_tabs(space: Workspace, benchmarks: Benchmarks) -> None:
