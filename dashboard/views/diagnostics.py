@@ -66,6 +66,9 @@ def show_group(space: Workspace, names: Sequence[str]) -> None:
     picks_a_column = "residuals_by_column" in names
     if picks_a_column:
         choose_column(space)
+        if not space.analysis.figures.residuals_against:
+            # Until a column is picked, the predictions stand in for it.
+            names = [*names, "residuals"]
     charts = [chart for name in names if (chart := named_chart(space, name))]
     for chart in charts:
         show_chart(space, chart)
