@@ -38,7 +38,7 @@ _AT_REST = """document.querySelector('[data-testid="stApp"]').dataset.testScript
 # Clicks, and gives the seconds until the frame in which the page has all its charts, with their pictures, and `word`
 # is in a legend. After a change of page none of the charts may be an old one. Then the seconds until it is at rest.
 _CLICK = f"""async (control, [title, charts, word]) => {{
-    const plots = () => [...document.querySelectorAll('.js-plotly-plot')];
+    const plots = () => [...document.querySelectorAll('.js-plotly-plot')].filter(plot => plot.checkVisibility());
     const frame = () => new Promise(done => requestAnimationFrame(() => setTimeout(done)));
     const old = new Set(word ? [] : plots().map(plot => plot.data));
     const isDrawn = plot => plot.querySelector('.point') && !old.has(plot.data)

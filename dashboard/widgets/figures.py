@@ -72,9 +72,12 @@ def named_chart(space: Workspace, name: str) -> Chart | Panel | None:
 class _ReadyFigure(go.Figure):
     """Streamlit asks a figure for its dictionary at every drawing of a page, and Plotly would copy it all each time."""
 
-    def __init__(self, figure: go.Figure) -> None:
+    def __init__(self, figure: go.Figure, selectable: bool) -> None:
         super().__init__(layout={"template": "none"})
         self._ready = figure.to_dict()
+        if selectable:
+            # Streamlit would set these once the chart is drawn, which draws it again.
+            self._ready["layout"] |= {"clickmode": "event+select", "dragmode": "pan"}
         self._identities = [trace.customdata for trace in figure.data]
 
     def to_dict(self) -> dict[str, Any]:
@@ -112,8 +115,8 @@ def _plot(space: Workspace, chart: Chart | Panel, selectable: bool, compact: boo
     window = zooms[key][1] if key in zooms else None
     figure = space.memo.get(
         "figure",
-        (content, selected, compact, window),
-        lambda: _ReadyFigure(to_plotly(chart, selected, True, compact, window)),
+        (content, selected, compact, window, selectable),
+        lambda: _ReadyFigure(to_plotly(chart, selected, True, compact, window), selectable),
         keep=36,
     )
     is_painted = _is_painted(chart)

@@ -20,8 +20,19 @@ COMPACT_HEIGHT = 245
 _PAINTED = "painted"
 """The `meta` of a figure that holds only what is in its window."""
 _AXES_PIXELS = (460, 290)
-_COMPACT_AXES_PIXELS = (280, 190)
+_COMPACT_AXES_PIXELS = (270, 180)
 _MAP_PIXELS = 520
+_SIGNS = {
+    "circle-open": "○",
+    "square": "■",
+    "diamond": "◆",
+    "diamond-open": "◇",
+    "triangle-up": "▲",
+    "triangle-down-open": "▽",
+    "cross": "+",
+    "x": "×",
+    "star": "★",
+}
 
 
 def _tick_format(axis: Axis, low: float, high: float) -> str:
@@ -116,26 +127,30 @@ def _make_room(layout: Layout, traces: list[Trace]) -> None:
     layout["height"] += _LEGEND_ROW_HEIGHT * (rows - 1)
 
 
+def _key(series: list[Trace]) -> Layout:
+    """A legend as one line of text. Plotly's own would take up to three at this width."""
+    entries = []
+    for trace in series:
+        sign = _SIGNS.get(trace["marker"]["symbol"], "●")
+        entries.append(f'<span style="color:{trace["marker"]["color"]}">{sign}</span> {trace["name"]}')
+    place = {"xref": "paper", "yref": "paper", "x": 1, "y": 1, "xanchor": "right", "yanchor": "bottom"}
+    return place | {"text": "\u2003".join(entries), "showarrow": False, "font": {"size": 11}}
+
+
 def _shrink(layout: Layout, chart: Chart, traces: list[Trace]) -> None:
-    """For a figure about 370 pixels wide. Its legend names only series of points, and only if there are several."""
+    """For a figure about 370 pixels wide. Its key names only series of points, and only if there are several."""
     series = [trace for trace in traces if trace["showlegend"] and "legendgroup" in trace]
     for trace in traces:
-        trace["showlegend"] = len(series) > 1 and any(trace is other for other in series)
         if trace.get("marker", {}).get("size", 0) > 4:
             trace["marker"]["size"] *= 0.75
         if trace.get("mode") == "text":
             trace["textfont"] = {"size": 10}
+    if len(series) > 1:
+        layout["annotations"].append(_key(series))
+    layout["showlegend"] = False
     layout["height"] = COMPACT_HEIGHT
-    layout["margin"] = {"l": 56, "r": 8, "t": 32 if len(series) > 1 else 6, "b": 38}
-    # Only a legend that lies above the plot, and is anchored on the right, may take the figure's whole width.
-    layout["legend"] |= {
-        "yref": "paper",
-        "y": 1.001,
-        "yanchor": "bottom",
-        "x": 1,
-        "xanchor": "right",
-        "font": {"size": 10},
-    }
+    # Wide enough that Plotly need not widen them, and draw every point again.
+    layout["margin"] = {"l": 61, "r": 17, "t": 22 if len(series) > 1 else 13, "b": 51}
     if chart.is_map:
         layout["margin"] |= {"l": 0, "b": 0}
         return
