@@ -72,9 +72,11 @@ class Store:
             latest = max(self._of(token).values(), key=lambda kept: kept.used, default=None)
             return latest.space if latest else None
 
-    def forget(self, token: str) -> None:
+    def forget(self, token: str, asking: str = "") -> None:
+        """The session that is `asking` may have begun under another token, if its browser has since lost the cookie."""
         with self._lock:
-            for session in self._of(token):
+            tokens = {token, self._by_session[asking].token} if asking in self._by_session else {token}
+            for session in [session for session, kept in self._by_session.items() if kept.token in tokens]:
                 self._drop(session)
 
     def _drop(self, session: str) -> Kept:

@@ -1,15 +1,29 @@
-"""What the store of kept work needs of Streamlit's sessions. Each function may be called from any thread."""
+"""What keeping and forgetting work need of Streamlit's sessions, for which it has no public names."""
 
 from typing import Any
 
 from streamlit import runtime
 from streamlit.proto.ClientState_pb2 import ClientState
+from streamlit.runtime.scriptrunner import get_script_run_ctx
 
 from dashboard import garbage
 
 
 def _runtime() -> Any:
     return runtime.get_instance()
+
+
+def replace_state(values: dict[str, Any]) -> None:
+    """Empties the running session, in one step that no rerun can interrupt.
+
+    `st.session_state.clear()` would keep the callback of every control ever drawn, and with it the old work.
+    """
+    context: Any = get_script_run_ctx()
+    state = context.session_state._state
+    state.clear()
+    state._new_widget_state.widget_metadata.clear()
+    for key, value in values.items():
+        state[key] = value
 
 
 class Sessions:

@@ -7,6 +7,7 @@ import streamlit as st
 from streamlit.runtime.scriptrunner import get_script_run_ctx
 
 from dashboard.server.kept import HOURS_KEPT, STORE
+from dashboard.server.sessions import replace_state
 from dashboard.server.tokens import TOKEN_HEADER, cookie_name
 from dashboard.state.workspace import Workspace, demo_work
 from saecore.advice import opening
@@ -26,7 +27,7 @@ PAGES = (
     "Export",
 )
 WORKSPACE = "workspace"
-_IS_KEPT = "is kept"
+_SHOULD_BE_KEPT = "should be kept"
 
 COPIED = "This tab starts from a copy of the work in your other tab. A change in one does not reach the other."
 EXPIRED = (
@@ -77,29 +78,24 @@ def _found_again() -> Workspace:
     return space
 
 
-def _begin(space: Workspace) -> None:
-    st.session_state[WORKSPACE] = space
+def _begin(space: Workspace) -> dict[str, object]:
+    """Hands it to the store, and gives what the session is to hold."""
     if token():
         STORE.keep(token(), _session_id(), space)
-        st.session_state[_IS_KEPT] = True
-
-
-def _begin_afresh() -> None:
-    st.session_state.clear()
-    space = _first_workspace()
-    space.notices = [FORGOTTEN]
-    _begin(space)
+    return {WORKSPACE: space, _SHOULD_BE_KEPT: bool(token())}
 
 
 def workspace() -> Workspace:
     if WORKSPACE not in st.session_state:
-        _begin(_found_again() if token() else _first_workspace())
-    elif st.session_state.get(_IS_KEPT) and not STORE.use(_session_id()):
-        _begin_afresh()
+        st.session_state.update(_begin(_found_again() if token() else _first_workspace()))
+    elif st.session_state.get(_SHOULD_BE_KEPT) and not STORE.use(_session_id()):
+        space = _first_workspace()
+        space.notices = [FORGOTTEN]
+        replace_state(_begin(space))
     return st.session_state[WORKSPACE]
 
 
 def forget() -> None:
-    """Drops the work of every tab of this browser, open or closed."""
-    STORE.forget(token())
-    _begin_afresh()
+    """Drops the work of every tab of this browser. Each open tab then finds its work gone, and starts afresh."""
+    st.session_state[_SHOULD_BE_KEPT] = True
+    STORE.forget(token(), _session_id())
