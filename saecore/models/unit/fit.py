@@ -158,10 +158,10 @@ class NestedErrorFit(
         if self.model.options.method == "ml":
             area_bias, unit_bias = self._bias_of_ml()
             effect_error = effect_error - (1 - gamma) ** 2 * area_bias - gamma**2 * self.effect_sums.delta * unit_bias
-        coefficient_error = quadratic_form(self._leftover(), self.covariance)
+        coefficient_error = quadratic_form(self._coefficient_loadings(), self.covariance)
         return unsampled**2 * effect_error + coefficient_error + self.unsampled_error_variance
 
-    def _leftover(self) -> Floats:
+    def _coefficient_loadings(self) -> Floats:
         """ξ = X̄r − (1 − f)γx̄, (replicates, areas, q)."""
         return self.parts.remainder - (self.parts.unsampled * self.shrinkage)[..., None] * self.effect_sums.x_mean
 
@@ -173,7 +173,7 @@ class NestedErrorFit(
 
     def joint_errors(self) -> JointErrors:
         """Each area's error holds ξ'(β̂ − β)."""
-        return JointErrors.through_coefficients(self.mse[0], self._leftover()[0], self.covariance[0])
+        return JointErrors.through_coefficients(self.mse[0], self._coefficient_loadings()[0], self.covariance[0])
 
     def _g3(self) -> Floats:
         """δ²[σe⁴·Var σ̂v² + σv⁴·Var σ̂e² − 2σe²σv²·Cov]/(σv² + σe²δ)³, the cost of estimating the variances."""
