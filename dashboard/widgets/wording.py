@@ -60,7 +60,7 @@ _PHRASES: list[tuple[str, str, tuple[str, ...]]] = [
     (r"(?<=the benchmark's )'weight'", "weight", ("benchmark.weight",)),
     (r"a 'cluster' column, and no 'denominator'", "a column of clusters, and no denominator", ("data.cluster",)),
     (r"no 'group' column", "no column of groups", ("benchmark.group",)),
-    (r"as the 'target'", "as the target", ("benchmark.target",)),
+    (r"the 'target'", "the target", ("benchmark.target",)),
     (r"of 'split_by'", "of the separate models", ("data.split_by",)),
     (r"(?<=Smooth the variances )by ", "with ", ("smoothing.kind",)),
     (r"(?<=The )allocation(?= ')", "allocation", ("benchmark.allocation",)),
