@@ -16,4 +16,4 @@ def show_forget() -> None:
                 "a reload brings them back. Only this browser can reach them."
             )
         st.markdown("Forgetting drops them from every tab, and cannot be undone. To keep a copy, save the project.")
-        st.button("Forget it now", type="primary", on_click=session.forget)
+        st.button("Forget it now", key="forget now", type="primary", on_click=session.forget)

@@ -227,7 +227,7 @@ def test_the_search_and_the_simulation_run_from_their_pages():
     assert not session.go("Simulation").dataframe, "a study of another model must not stay on show"
 
 
-_LEFT_ALONE = ("model.link", "model.sampling_variances", "figure", "study")
+_LEFT_ALONE = ("model.link", "model.sampling_variances", "figure", "study", "forget now")
 
 
 def random_change(session, rng):
