@@ -63,7 +63,7 @@ def _squared_residuals(subject: Subject) -> str:
 
 def _extremes(subject: Subject, values: Floats, areas: Ints, write: Callable[[float], str] = number) -> str:
     """'from 2 (Kent) to 9 (Fife)'. `areas` gives each value's area."""
-    names = subject.prepared.sources.names[areas]
+    names = list(subject.prepared.sources.names[areas])
     if (subject.prepared.sources.labels[areas] == "").all():
         names = [f"area {name}" if name.isdigit() else name for name in names]
     low = np.nanargmin(values)
