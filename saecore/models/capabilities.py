@@ -22,7 +22,7 @@ from saecore.models.values import (
     mean_over,
     normal_uncertainty,
 )
-from saecore.numerics.arrays import Floats, Groups
+from saecore.numerics.arrays import Floats, Groups, Ints
 
 
 class Capability:
@@ -93,6 +93,30 @@ class HasJointErrors(Capability, ABC):
     @abstractmethod
     def joint_errors(self) -> JointErrors:
         """For the first replicate. Only their correlations are used, so they may be on the model's scale."""
+
+
+@dataclass(frozen=True)
+class Changes:
+    """Each row's estimate less that of the row `previous`, and the MSE of that difference, (replicates, rows).
+
+    Where the area has no row in the table's previous period, `previous` is −1 and the others are NaN.
+    """
+
+    previous: Ints
+    estimate: Floats
+    mse: Floats
+
+    def of(self, values: Floats) -> Floats:
+        """The same differences of other values, such as the true ones or the direct estimates."""
+        return np.where(self.previous >= 0, values - values[..., self.previous], np.nan)
+
+
+class HasChanges(Capability, ABC):
+    lacking = "It needs a model over several periods."
+
+    @abstractmethod
+    def changes(self) -> Changes:
+        """From each period to the next. They are never benchmarked."""
 
 
 class HasPredictive(Capability, ABC):

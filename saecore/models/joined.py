@@ -13,6 +13,8 @@ from saecore.models.capabilities import (
     AugmentsByRefit,
     AugmentsByShift,
     CapabilityT,
+    Changes,
+    HasChanges,
     HasGapVariance,
     HasJointErrors,
     HasOwnBootstrap,
@@ -77,6 +79,7 @@ class Joined(Predictor):
 
 class JoinedFit(
     Predictions,
+    HasChanges,
     HasJointErrors,
     HasPredictive,
     HasOwnBootstrap,
@@ -167,6 +170,15 @@ class JoinedFit(
             ]
             parts.append(fit.bootstrap(estimate[:, areas], own, level, kind))
         return self._join_uncertainty(parts)
+
+    def changes(self) -> Changes:
+        parts = []
+        previous = []
+        for fit, rows in self._parts(HasChanges):
+            part = fit.changes()
+            parts.append((part.estimate, part.mse))
+            previous.append(np.where(part.previous >= 0, rows[part.previous], -1))
+        return Changes(self._join(previous), *self._join_pairs(parts))
 
     def joint_errors(self) -> JointErrors:
         parts = [fit.joint_errors() for fit, _ in self._parts(HasJointErrors)]

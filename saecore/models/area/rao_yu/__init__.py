@@ -1,0 +1,1 @@
+"""The Rao-Yu model, for areas that are surveyed in several periods."""
