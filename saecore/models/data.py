@@ -25,6 +25,17 @@ class ModelData(Protocol):
     def in_model(self) -> Bools: ...
 
 
+@dataclass(frozen=True, eq=False)
+class Neighbourhood:
+    """A map of `count` areas. It holds the model's rows, and those that have none: exact, or lacking a covariate."""
+
+    count: int
+    pairs: Ints
+    """The places on the map of areas that touch, (pairs, 2). Order, repeats and self-pairs make no difference."""
+    rows: Ints
+    """The place on the map of each row of the model's data."""
+
+
 @dataclass(frozen=True)
 class AreaData:
     """Direct estimates y and variances ψ, (replicates, areas). Outside the model, y is 0 and ψ is 1.
@@ -47,6 +58,8 @@ class AreaData:
     is_smoothed: bool = False
     effect_power: float | None = None
     """p, where the effect scale is μ^p and not a column of the user's."""
+    neighbours: Neighbourhood | None = None
+    """For a model that `Needs` them."""
 
     @classmethod
     def of(cls, design: Design, direct: Floats, variance: Floats, **columns: Any) -> Self:

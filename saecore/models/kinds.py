@@ -32,6 +32,8 @@ class Needs:
     takes_effective_sizes: bool = False
     shape: Shape = "linear"
     """The form of its mean in the covariates, or the nearest of these."""
+    neighbours: bool = False
+    """Whether it must know which areas touch."""
 
 
 @dataclass(frozen=True)
