@@ -126,18 +126,21 @@ def run(
     *,
     areas: pd.DataFrame | Sequence[pd.DataFrame] | None = None,
     units: pd.DataFrame | None = None,
+    neighbours: pd.DataFrame | None = None,
     answers: Mapping[str, Any] | None = None,
 ) -> Results:
     """Fit an analysis: the path of an analysis or project file, a dict of the same shape, or an `Analysis`.
 
-    `areas` and `units` take the place of the files that it names. Bad input raises `InputError`.
+    `areas`, `units` and `neighbours` take the place of the files that it names. Bad input raises `InputError`.
 
     Given a data file, or a list of them, it guesses the analysis as the dashboard does and prints what it assumed.
     Open questions are raised as an `InputError`, and `answers` settles them, as in {"where.year": 2022}.
     """
     if paths := _data_paths(analysis):
-        if areas is not None or units is not None:
-            raise InputError("areas= and units= replace an analysis's files. With data files, leave them out.")
+        if areas is not None or units is not None or neighbours is not None:
+            raise InputError(
+                "areas=, units= and neighbours= replace an analysis's files. With data files, leave them out."
+            )
         return _run_data(paths, answers or {})
     if answers:
         raise InputError("answers= is for data files. To change an analysis, change its own settings.")
@@ -154,7 +157,7 @@ def run(
         )
     if files is None and (packed := packed_files(analysis)):
         files = Uploads(dict(packed))
-    given = {"areas": areas, "units": units}
+    given = {"areas": areas, "units": units, "neighbours": neighbours}
     # A long table of areas may be as long as one of units, until its `where` is applied.
     tables = {role: frame_tables(role, frame, limits.UNITS) for role, frame in given.items() if frame is not None}
     pipeline = Pipeline(analysis, files, tables)

@@ -15,6 +15,7 @@ from saecore.advice import opening
 from saecore.advice.columns import answers_in
 from saecore.errors import InputError
 from saecore.inputs.selection import Selection
+from saecore.outputs.neighbour_text import neighbours_in_words
 from saecore.settings import File
 from saecore.tables.cleaning.code_pages import CODE_PAGES
 from saecore.tables.formats.boundaries import layer_choices
@@ -32,6 +33,9 @@ def _override(space: Workspace, file: File, key: str, value: Any) -> None:
     new = file.model_dump() | {key: value}
     if file == data.units:
         space.change({"data.units": new})
+    elif file == data.neighbours:
+        space.change({"data.neighbours": new})
+        return
     else:
         space.change({"data.areas": [new if other == file else other for other in data.areas]})
     changes_the_columns = key in ("sheet", "header_row", "separator")
@@ -136,10 +140,12 @@ def _overrides(space: Workspace, file: File, table: Table | None) -> None:
             help="Blanks and marks such as .., x, F and N/A are always missing. Type any others, in any column.",
             width=190,
         )
-        if table and (file.area or len(space.analysis.data.areas) + bool(space.analysis.data.units) > 1):
+        data = space.analysis.data
+        is_pairs = file == data.neighbours
+        if table and (file.area or is_pairs or len(data.areas) + bool(data.units) > 1):
             options = {
                 "options": list(dict.fromkeys([*table.columns, *file.area])),
-                "placeholder": "Found by its codes",
+                "placeholder": "The first two columns" if is_pairs else "Found by its codes",
                 "width": 260,
             }
             controls.bound(
@@ -207,10 +213,31 @@ def _boundaries(space: Workspace, file: File) -> None:
         _remove_button(space, file)
 
 
+def _pairs(space: Workspace, file: File, has_fault: bool) -> None:
+    whole = table = None
+    with suppress(InputError):
+        whole = table = space.pipeline.library.whole_table(file)
+        table = space.pipeline.library.table(file)
+    about = f"pairs of neighbours · {_summary(table) if table else 'not read'}"
+    with st.expander(md(f"{file.file}: {about}"), expanded=has_fault or not space.work.demo):
+        with suppress(InputError):
+            if neighbours := space.pipeline.neighbours:
+                st.markdown(md(neighbours_in_words(neighbours)))
+        if whole and len(whole.columns) > 2:
+            show_row_pickers(space, file, whole, partial(_override, space, file, "where"))
+        _overrides(space, file, table)
+        if table:
+            _preview(space, file, table)
+        _remove_button(space, file)
+
+
 def show_file(space: Workspace, file: File, has_fault: bool) -> None:
     data = space.analysis.data
     if file == data.boundaries:
         _boundaries(space, file)
+        return
+    if file == data.neighbours:
+        _pairs(space, file, has_fault)
         return
     whole = table = None
     with suppress(InputError):

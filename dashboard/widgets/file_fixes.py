@@ -29,7 +29,7 @@ def _change(space: Workspace, file: File, key: str, value: Any) -> None:
 def show_file_control(space: Workspace, path: str, sentences: Sequence[str], key: str) -> bool:
     """For the one table that the sentences name. False if there is none, or the setting has no control here."""
     data = space.analysis.data
-    tables = [file for file in data.files if file != data.boundaries]
+    tables = [file for file in data.files if file not in (data.boundaries, data.neighbours)]
     named = [file for file in tables if any(file.file in sentence for sentence in sentences)]
     if len(named) != 1 or path not in ("file.where", "file.area", "file.decimal"):
         return False

@@ -7,7 +7,7 @@ from typing import Any
 
 from saecore.advice.following import Advised, basis_of
 from saecore.advice.guessing import amending, kinds
-from saecore.advice.guessing.interview import guess, parts_of, readable_tables
+from saecore.advice.guessing.interview import files_of_pairs, guess, parts_of, readable_tables
 from saecore.advice.guessing.questions import Choice, Question
 from saecore.advice.recommendation import recommend
 from saecore.advice.remedies import switch_to
@@ -72,7 +72,7 @@ class Work:
         """A candidate's columns, smoothing and model, on the files and other settings now in use."""
         own = self.candidates[name]
         data = self.analysis.data
-        files = {"areas": data.areas, "units": data.units, "boundaries": data.boundaries}
+        files = {"areas": data.areas, "units": data.units, "boundaries": data.boundaries, "neighbours": data.neighbours}
         return changed(
             self.analysis, {"data": own.data.model_copy(update=files), "smoothing": own.smoothing, "model": own.model}
         )
@@ -227,6 +227,9 @@ def receive(work: Work, uploads: Mapping[str, bytes], memo: Memo) -> Received:
         return Received(replace(work, files=work.files | awaited), [f"Added {listed(sorted(awaited))}."])
 
     tables = readable_tables(list(uploads), _library(uploads, memo))
+    listed_now = work.analysis.data.neighbours
+    pairs = {*files_of_pairs(tables), *([listed_now.file] if listed_now else [])}
+    tables = {name: table for name, table in tables.items() if name not in pairs}
     if work.demo and tables:
         return Received(start_from(uploads, memo))
     notices = []
@@ -234,7 +237,7 @@ def receive(work: Work, uploads: Mapping[str, bytes], memo: Memo) -> Received:
         if name in tables:
             outcome = _with_table(work, name, content, tables[name], memo)
         else:
-            outcome = _with_boundaries(work, name, content)
+            outcome = _with_geography(work, "neighbours" if name in pairs else "boundaries", name, content)
         if outcome is None:
             notice = "These are other data, so a new analysis was started. Undo brings the last one back."
             return Received(start_from(uploads, memo), [notice])
@@ -249,10 +252,10 @@ def pruned(work: Work) -> Work:
     return replace(work, files={name: content for name, content in work.files.items() if name in named})
 
 
-def _with_boundaries(work: Work, name: str, content: bytes) -> Received:
-    analysis = changed(work.analysis, {"data.boundaries": name})
+def _with_geography(work: Work, role: str, name: str, content: bytes) -> Received:
+    analysis = changed(work.analysis, {f"data.{role}": name})
     after = replace(work, analysis=analysis, files=work.files | {name: content})
-    return Received(after, [f"Added the boundaries in {name}."])
+    return Received(after, [f"Added the {role} in {name}."])
 
 
 def _is_newer_version(table: Table, old: Table) -> bool:
@@ -371,6 +374,8 @@ def without_file(work: Work, name: str) -> Work:
     changes: dict[str, Any] = {"data.areas": [file for file in data.areas if file.file != name]}
     if data.boundaries and data.boundaries.file == name:
         changes["data.boundaries"] = None
+    if data.neighbours and data.neighbours.file == name:
+        changes["data.neighbours"] = None
     if data.units and data.units.file == name:
         changes |= {"data.units": None, "model.exclude_units": None} | switch_to(work.analysis, registry.DEFAULT)
     after = pruned(replace(work, analysis=changed(work.analysis, changes), assumed=(), offers=()))

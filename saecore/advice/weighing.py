@@ -172,9 +172,9 @@ def _effect(pipeline: Pipeline, domain: int, check: Check) -> tuple[bool, str]:
         return _move_words(_refit_move(pipeline, domain, {"model.estimator": "pseudo_eblup"}), "Using the weights")
     if check.name == "clustering":
         return cost_of_ignoring_clusters(pipeline, domain)
-    if check.name == "spatial" and pipeline.shapes:
+    if check.name == "spatial" and pipeline.neighbours:
         pattern = spatial_pattern_in(
-            diagnosis.area_residuals.standardized[0], pipeline.shapes.neighbours(diagnosis.areas)
+            diagnosis.area_residuals.standardized[0], pipeline.neighbours.among(diagnosis.areas)
         )
         _, area, counts = np.unique(diagnosis.owners, return_inverse=True, return_counts=True)
         return _move_words(_pattern_move(diagnosis, (pattern / np.sqrt(counts))[area]), "Borrowing from neighbours")

@@ -14,7 +14,7 @@ from saecore.inputs.sources import Library, Sources
 from saecore.numerics.arrays import Floats, Ints, Texts
 from saecore.settings import File
 from saecore.tables.files import base_name
-from saecore.tables.formats.boundaries import neighbours, read_boundaries, simplified
+from saecore.tables.formats.boundaries import read_boundaries, simplified
 from saecore.tables.table import Table
 from saecore.text import counted, listed, quoted
 
@@ -32,9 +32,6 @@ class Shapes:
     def outlines(self) -> list[list[Floats]]:
         """For drawing: the areas' rings, and last the others'."""
         return simplified([*self.rings, self.others])
-
-    def neighbours(self, areas: Ints) -> Ints:
-        return neighbours([self.rings[area] for area in areas])
 
 
 @dataclass(frozen=True)

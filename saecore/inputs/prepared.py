@@ -11,6 +11,7 @@ from saecore.errors import Faults, InputError, faults_about, faults_coded
 from saecore.inputs.area_table import AreaTable, require_proportions
 from saecore.inputs.layouts.base import Domain, Layout
 from saecore.inputs.layouts.registry import layout_of
+from saecore.inputs.neighbours import check_neighbours
 from saecore.inputs.options import Choice, Specification, choose
 from saecore.inputs.sources import Sources
 from saecore.inputs.targets import Targets, target_request
@@ -100,6 +101,8 @@ def prepare(specification: Specification, sources: Sources) -> Prepared:
         layout = layout_of(choice.kind).read(specification, sources, choice, warnings)
     with faults.collect():
         sources.areas.locate(specification.model.exclude, "exclude")
+    with faults.collect():
+        warnings += check_neighbours(sources, choice.kind, choice.needs.neighbours)
     faults.stop_if_any()
     return arrange(layout, warnings)
 

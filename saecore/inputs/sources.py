@@ -30,7 +30,7 @@ from saecore.text import listed
 
 @dataclass(frozen=True)
 class Library:
-    """Gives tables by their entry in the settings. `frames` stand in for the 'areas' or 'units' files."""
+    """Gives tables by their entry in the settings. `frames` stand in for the files of their role, such as 'areas'."""
 
     files: Files
     frames: Mapping[str, Sequence[Table]]
@@ -43,6 +43,8 @@ class Library:
         replaced = [*data.areas] if "areas" in self.frames else []
         if "units" in self.frames and data.units:
             replaced.append(data.units)
+        if "neighbours" in self.frames and data.neighbours:
+            replaced.append(data.neighbours)
         named = tuple(file for file in data.files if file not in replaced)
         return replace(self, named=named)
 

@@ -8,7 +8,7 @@ from saecore.diagnostics import checks, survey_checks
 from saecore.errors import InputError, faults_about
 from saecore.inference.errors import Adjustment, adjustment_of
 from saecore.inference.predictive import Predictive
-from saecore.inputs.maps import Shapes
+from saecore.inputs.neighbours import Neighbours
 from saecore.inputs.prepared import build_targets
 from saecore.inputs.targets import EQUAL_WEIGHTS, Targets
 from saecore.models.base import Predictions
@@ -69,5 +69,5 @@ def calibration_check(gaps: survey_checks.Calibration, equal_weights: bool) -> c
     return replace(check, message=f"{check.message} {EQUAL_WEIGHTS}") if equal_weights else check
 
 
-def spatial_pattern(fitted: Fitted, shapes: Shapes, domain: int) -> checks.Check:
-    return fitted.diagnoses[domain].spatial(shapes)
+def spatial_pattern(fitted: Fitted, neighbours: Neighbours, domain: int) -> checks.Check:
+    return fitted.diagnoses[domain].spatial(neighbours)

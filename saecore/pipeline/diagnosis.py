@@ -13,7 +13,7 @@ from saecore.diagnostics import checks, residual_checks, simulated, smoothing_ch
 from saecore.diagnostics.dependence import Dependence, dependence_of
 from saecore.diagnostics.spatial import spatial_check
 from saecore.inputs.layouts.base import Domain
-from saecore.inputs.maps import Shapes
+from saecore.inputs.neighbours import Neighbours
 from saecore.inputs.prepared import Prepared
 from saecore.models.base import Fit
 from saecore.models.capabilities import HasGapVariance, HasInfluence, HasPosterior, HasUnits, Lacking, find
@@ -178,6 +178,6 @@ class Diagnosis:
             gaps = self._compare(constraints).draws["gaps"]
         return survey_checks.calibration_gaps(self.fit, constraints, gaps)
 
-    def spatial(self, shapes: Shapes) -> checks.Check:
+    def spatial(self, neighbours: Neighbours) -> checks.Check:
         rng = generator(self.seed, Stream.SPATIAL_CHECK)
-        return spatial_check(self.area_residuals.standardized[0], shapes.neighbours(self.areas), rng)
+        return spatial_check(self.area_residuals.standardized[0], neighbours.among(self.areas), rng)

@@ -13,6 +13,7 @@ from saecore.inference.errors import Adjustment, joint_errors
 from saecore.inference.predictive import Predictive
 from saecore.inputs.derived_groups import derived_groups
 from saecore.inputs.maps import Shapes, match_shapes
+from saecore.inputs.neighbours import Neighbours, neighbours_of
 from saecore.inputs.options import specification_of
 from saecore.inputs.prepared import Prepared, build_targets, prepare
 from saecore.inputs.regions import regions_of
@@ -105,6 +106,10 @@ class Pipeline:
         if self.analysis.data.boundaries is None:
             return None
         return self.memo.call(match_shapes, self.analysis.data.boundaries, self._content, self.sources, keep=2)
+
+    @cached_property
+    def neighbours(self) -> Neighbours | None:
+        return neighbours_of(self.sources)
 
     @cached_property
     def _refits(self) -> Refits:
@@ -287,8 +292,8 @@ class Pipeline:
         # Calibration goes first: its pass over the simulated surveys serves the other checks too.
         found = [self._calibration_check(domain), *diagnosis.residual_checks, *diagnosis.simulated_checks]
         found.append(self.dependence_check(domain))
-        if self.shapes:
+        if self.neighbours:
             keep = 4 * len(self.fitted.fits)
-            found.append(self.memo.call(assessing.spatial_pattern, self.fitted, self.shapes, domain, keep=keep))
+            found.append(self.memo.call(assessing.spatial_pattern, self.fitted, self.neighbours, domain, keep=keep))
         order = list(checks.TITLES)
         return sorted(found, key=lambda check: order.index(check.name))

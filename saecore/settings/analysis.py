@@ -94,7 +94,8 @@ def as_dict(analysis: Analysis) -> dict[str, Any]:
     if "areas" in data:
         files = [short(file) for file in data["areas"]]
         data["areas"] = files[0] if len(files) == 1 else files
-    for section, key in ((data, "units"), (data, "boundaries"), (settings.get("simulation", {}), "population")):
+    single_files = [(data, key) for key in ("units", "boundaries", "neighbours")]
+    for section, key in (*single_files, (settings.get("simulation", {}), "population")):
         if key in section:
             section[key] = short(section[key])
     return {key: settings[key] for key in Analysis.model_fields if key in settings}
@@ -164,6 +165,7 @@ def with_file_names(analysis: Analysis, names: Mapping[str, str]) -> Analysis:
             "data.areas": [moved(file) for file in data.areas],
             "data.units": moved(data.units),
             "data.boundaries": moved(data.boundaries),
+            "data.neighbours": moved(data.neighbours),
             "simulation.population": moved(analysis.simulation.population),
         },
     )

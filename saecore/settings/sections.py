@@ -102,6 +102,7 @@ class Data(Section):
     areas: Annotated[tuple[FileEntry, ...], BeforeValidator(_as_list)] = ()
     units: FileEntry | None = None
     boundaries: FileEntry | None = None
+    neighbours: FileEntry | None = None
 
     area: str | None = None
     label: str | None = None
@@ -164,7 +165,7 @@ class Data(Section):
 
     @property
     def files(self) -> list[File]:
-        return [file for file in (*self.areas, self.units, self.boundaries) if file]
+        return [file for file in (*self.areas, self.units, self.boundaries, self.neighbours) if file]
 
     @property
     def stratum_columns(self) -> tuple[str, ...]:

@@ -13,7 +13,7 @@ from saecore.tables.table import Table
 
 _PRECISION_KEYS = {f"data.{role}" for role in PRECISION_ROLES}
 _LIMIT_KEYS = {f"data.{role}" for role in LIMIT_ROLES}
-_FILES = ("areas", "units", "boundaries")
+_FILES = ("areas", "units", "boundaries", "neighbours")
 _OF_ONE_ESTIMATE = ("data", "model", "smoothing", "selection")
 """The sections that would not suit another estimate or other rows."""
 
@@ -37,7 +37,7 @@ def files_as_given(data: Data, guessed: Analysis | None) -> Data:
         return file.model_copy(update={"where": own})
 
     units = bare(data.units) if data.units else None
-    return Data(areas=tuple(map(bare, data.areas)), units=units, boundaries=data.boundaries)
+    return Data(areas=tuple(map(bare, data.areas)), units=units, boundaries=data.boundaries, neighbours=data.neighbours)
 
 
 def _where(data: Data) -> dict[str, str]:

@@ -9,10 +9,11 @@ import numpy as np
 from saecore.advice.covariates import propose_covariates
 from saecore.advice.guessing import keys, kinds, rows, sizes
 from saecore.advice.guessing.estimates import Estimates
+from saecore.advice.guessing.pairs import looks_like_pairs
 from saecore.advice.guessing.questions import Choice, Preview, Question
 from saecore.advice.guessing.records import settle_records
 from saecore.advice.guessing.sheet import Sheet
-from saecore.advice.overrides import overridden, where_of
+from saecore.advice.overrides import overridden, unquoted, where_of
 from saecore.advice.totals import totals_changes, totals_offer
 from saecore.errors import InputError
 from saecore.inputs.selection import in_words
@@ -23,14 +24,14 @@ from saecore.memo import Memo
 from saecore.models import registry
 from saecore.pipeline.steps import Pipeline
 from saecore.settings import Analysis, Data, File, changed, setting
-from saecore.tables.files import Files
+from saecore.tables.files import Files, base_name
 from saecore.tables.formats.boundaries import is_boundary_file
 from saecore.tables.table import Table
 from saecore.text import listed, quoted
 
 _NEW_STUDY = {"scenarios": ["like_this_survey"]}
 """Written into each new analysis, since a saved one that names no scenario means 'true_model'."""
-_FILE_KEYS = ("data.areas", "data.units", "data.boundaries")
+_FILE_KEYS = ("data.areas", "data.units", "data.boundaries", "data.neighbours")
 _TOTALS = "totals"
 
 
@@ -57,12 +58,23 @@ def readable_tables(names: Sequence[str], library: Library) -> dict[str, Table |
     return tables
 
 
+def files_of_pairs(tables: Mapping[str, Table | None]) -> list[str]:
+    return [name for name, table in tables.items() if table and looks_like_pairs(table)]
+
+
 def parts_of(names: Sequence[str], library: Library, answers: Mapping[str, str]) -> Data:
     """The part that each file plays. A column that the user has given a role shows it better than any guess."""
     tables = readable_tables(names, library)
+    boundaries = next((name for name in names if name not in tables), None)
+    given = unquoted(answers.get("data.neighbours", ""))
+    pairs = [name for name in tables if given and base_name(name) == base_name(given)] or files_of_pairs(tables)
+    if len(pairs) > 1:
+        raise InputError(f"{listed(pairs)} each hold pairs of neighbours. Put the pairs in one file.")
+    tables = {name: table for name, table in tables.items() if name not in pairs}
     if not tables:
+        held = "pairs of neighbours" if pairs else "boundaries"
         raise InputError(
-            f"{listed(names)} holds boundaries but no estimates. Upload it with, or after, the table of areas."
+            f"{listed(names)} holds {held} but no estimates. Upload it with, or after, the table of areas."
         )
     sheet = Sheet(answers)
     read = {name: table for name, table in tables.items() if table}
@@ -75,16 +87,15 @@ def parts_of(names: Sequence[str], library: Library, answers: Mapping[str, str])
     records += [name for name, table in read.items() if sheet.column("response", table)]
     units = next(iter(records), None)
     scores = {name: kinds.estimate_score(table) if table else -1 for name, table in tables.items() if name != units}
-    boundaries = next((name for name in names if name not in tables), None)
     areas = sorted(scores, key=lambda name: (name not in with_estimates, -scores[name]))
-    return Data.model_validate({"areas": areas, "units": units, "boundaries": boundaries})
+    neighbours = next(iter(pairs), None)
+    return Data.model_validate({"areas": areas, "units": units, "boundaries": boundaries, "neighbours": neighbours})
 
 
 def guess(data: Data, files: Files, answers: Mapping[str, str], memo: Memo) -> Guessed:
     """Of `data`, only the files count. `answers` are by dotted key, as --set takes them."""
-    bare = Analysis(
-        data={"areas": data.areas, "units": data.units, "boundaries": data.boundaries}, simulation=_NEW_STUDY
-    )
+    given = {"areas": data.areas, "units": data.units, "boundaries": data.boundaries, "neighbours": data.neighbours}
+    bare = Analysis(data=given, simulation=_NEW_STUDY)
     bare = overridden(bare, {key: text for key, text in answers.items() if key in _FILE_KEYS}, files, memo)
     library = Library(files, {}, memo)
     sheet = Sheet(answers)
@@ -107,6 +118,8 @@ def guess(data: Data, files: Files, answers: Mapping[str, str], memo: Memo) -> G
         paired = estimates.pairing.paired
         sizes.settle_sample(areas[0], sheet, paired)
     sizes.settle_population(areas, sheet, paired)
+    if data.neighbours:
+        sheet.assumed.append(f"{base_name(data.neighbours.file)} is taken for a list of the areas that touch.")
 
     analysis = changed(bare, {f"data.{key}": value for key, value in sheet.data.items()} | _model(sheet, bool(units)))
     pipeline = Pipeline(overridden(analysis, _plain_settings(analysis, answers), files, memo), files, memo=memo)

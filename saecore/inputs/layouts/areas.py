@@ -1,7 +1,7 @@
 """A row for each area, with a direct estimate and its variance."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -10,6 +10,7 @@ from saecore.errors import Faults, InputError
 from saecore.inputs.area_table import read_area_table
 from saecore.inputs.area_targets import area_targets
 from saecore.inputs.layouts.base import Domain, Entry, Layout, TargetWords
+from saecore.inputs.neighbours import neighbourhood_of
 from saecore.inputs.options import Choice, Specification
 from saecore.inputs.sources import Sources
 from saecore.inputs.targets import TargetRequest, Targets
@@ -78,6 +79,8 @@ class AreaLayout(Layout):
         design = build_design([column[seen] for column in covariates.columns], covariates.names, inside, intercept)
         direct = np.where(inside, table.direct[areas], np.nan)
         data = AreaData.of(design, direct, table.variance[areas], **self._columns(areas, inside))
+        if self.choice.needs.neighbours:
+            data = replace(data, neighbours=neighbourhood_of(self.sources, name, areas))
         variances = None
         if smoothing:
             model_areas = ModelAreas(table, areas[inside], positive[inside], design.matrix[inside])
