@@ -27,6 +27,9 @@ class Code(Enum):
     LOOKS_LIKE_PERCENT = auto()
     NOT_CONVERGED = auto()
     ZERO_AREA_VARIANCE = auto()
+    ZERO_PERIOD_VARIANCE = auto()
+    INDEPENDENT_SAMPLES = auto()
+    """A model over time takes it that the periods' samples do not overlap."""
     EXTRAPOLATION = auto()
     """Unsampled areas far outside the sampled ones. The subjects are their codes."""
     BENCHMARK = auto()
