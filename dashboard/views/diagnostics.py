@@ -18,6 +18,7 @@ from dashboard.widgets.verdicts import checks_sentence, show_checks, show_trial,
 from saecore.advice.verdict import verdict_of
 from saecore.errors import InputError
 from saecore.outputs.charts.catalogue import CHARTS
+from saecore.outputs.neighbour_text import neighbours_in_words
 from saecore.text import percent
 
 _GROUPS = {
@@ -27,7 +28,8 @@ _GROUPS = {
     "Influence": ("cooks", "unit_cooks"),
     "Agreement": ("bias", "agreement", "calibration"),
     "Variances": ("variance_dependence", "smoothing_residuals"),
-    "Omissions": ("residuals_by_column", "weights", "map_residuals"),
+    "Omissions": ("residuals_by_column", "weights"),
+    "Neighbours": ("neighbour_residuals", "map_residuals", "map_neighbours"),
 }
 
 
@@ -72,7 +74,9 @@ def show_group(space: Workspace, names: Sequence[str]) -> None:
     charts = [chart for name in names if (chart := named_chart(space, name))]
     for chart in charts:
         show_chart(space, chart)
-    if not (charts or picks_a_column):
+    if "neighbour_residuals" in names and (neighbours := space.pipeline.neighbours):
+        st.caption(md(neighbours_in_words(neighbours)))
+    elif not (charts or picks_a_column):
         st.caption("No such chart applies to this model.")
 
 
@@ -81,6 +85,8 @@ def chart_tabs(space: Workspace) -> None:
     groups: dict[str, Sequence[str]] = dict(_GROUPS)
     if space.pipeline.prepared.choice.needs.variance == "none":
         del groups["Variances"]
+    if space.pipeline.neighbours is None:
+        del groups["Neighbours"]
     linked = st.query_params.get("chart", "")
     asked = None
     if linked in CHARTS:

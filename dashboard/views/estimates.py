@@ -12,6 +12,7 @@ from dashboard.widgets.figures import named_chart, show_chart, show_charts
 from dashboard.widgets.messages import answer, besides_convergence, heading, md, show_table, show_warnings
 from dashboard.widgets.tabs import show_tabs
 from saecore.outputs import frames
+from saecore.outputs.neighbour_text import neighbours_in_words
 from saecore.outputs.notices import model_messages
 from saecore.outputs.reports import prose, readable
 from saecore.pipeline.figures import final_figures, model_estimates
@@ -39,11 +40,14 @@ def estimates(space: Workspace) -> None:
 
 def maps(space: Workspace) -> None:
     shapes = space.pipeline.shapes
+    neighbours = space.pipeline.neighbours
     if shapes is None:
+        if neighbours:
+            st.markdown(md(neighbours_in_words(neighbours)))
         st.markdown("For maps, upload boundaries: GeoJSON, TopoJSON, a GeoPackage or a zipped shapefile.")
         st.page_link("views/data.py", label="Go to Data", icon=":material/arrow_forward:")
         return
-    show_charts(space, "map_direct", "map_estimate", "map_rrmse", "map_residuals")
+    show_charts(space, "map_direct", "map_estimate", "map_rrmse", "map_residuals", "map_neighbours")
     show_warnings(shapes.warnings)
 
 

@@ -41,7 +41,7 @@ _CHARTS = {
     "informative_sampling": "weights",
     "clustering": "residuals",
     "posterior_predictive": "predictive",
-    "spatial": "map_residuals",
+    "spatial": "neighbour_residuals",
 }
 _NOT_TESTED = "Not tested: "
 

@@ -18,10 +18,26 @@ def morans_i(values: Floats, pairs: Ints) -> Floats:
     return (centred[:, pairs[0]] * centred[:, pairs[1]]) @ weights / (centred**2).sum(-1)
 
 
+def morans_score(values: Floats, pairs: Ints) -> float:
+    """About how many standard deviations Moran's I lies from its mean under chance, with no permutations."""
+    linked, index = np.unique(pairs, return_inverse=True)
+    if len(linked) < 5 or np.ptp(values[linked]) == 0:
+        return 0.0
+    pairs = index.reshape(pairs.shape)
+    weights = 1 / np.bincount(pairs[0])[pairs]
+    deviation = np.sqrt(np.sum(weights.sum(axis=0) ** 2) / 2) / len(linked)
+    return float((morans_i(values[linked][None], pairs)[0] + 1 / (len(linked) - 1)) / deviation)
+
+
+def neighbours_mean(values: Floats, pairs: Ints) -> Floats:
+    """For each area, and 0 where it has no neighbour."""
+    count = len(values)
+    return divide(np.bincount(pairs[0], values[pairs[1]], count), np.bincount(pairs[0], minlength=count), 0)
+
+
 def spatial_pattern_in(residuals: Floats, pairs: Ints) -> Floats:
     """The part of each residual that the mean of its neighbours' explains."""
-    count = len(residuals)
-    neighbours = divide(np.bincount(pairs[0], residuals[pairs[1]], count), np.bincount(pairs[0], minlength=count), 0)
+    neighbours = neighbours_mean(residuals, pairs)
     return neighbours * divide(neighbours @ residuals, neighbours @ neighbours, 0)
 
 
@@ -44,6 +60,6 @@ def spatial_check(residuals: Floats, pairs: Ints, rng: np.random.Generator) -> C
         observed,
         (1 + higher) / (1 + PERMUTATIONS),
         f"Neighbouring areas' residuals are no more alike than chance (Moran's I {observed:.2f}).",
-        f"Neighbouring areas have similar residuals (Moran's I {observed:.2f}), so a regional covariate "
-        f"may be missing.",
+        f"Neighbouring areas have similar residuals (Moran's I {observed:.2f}), so the model misses a regional "
+        "pattern.",
     )

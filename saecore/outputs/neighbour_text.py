@@ -1,7 +1,22 @@
 """The neighbours, in words."""
 
+from saecore.diagnostics.checks import LEVEL
 from saecore.inputs.neighbours import Neighbours
-from saecore.text import counted
+from saecore.models.base import Fit
+from saecore.text import counted, p_value
+
+
+def correlation_in_words(fit: Fit) -> str:
+    """A sentence on ρ and its test, after a space. Empty for a model without them."""
+    found = fit.statistics().others
+    if "spatial_correlation" not in found:
+        return ""
+    rho = found["spatial_correlation"]
+    p = p_value(found["spatial_p_value"])
+    figures = f"ρ = {rho:.2f}, p {p if p.startswith('<') else f'= {p}'}"
+    if not found["spatial_p_value"] < LEVEL:
+        return f" Neighbours are no more alike than chance would make them ({figures})."
+    return f" Neighbours are {'alike' if rho > 0 else 'unlike each other'} ({figures})."
 
 
 def neighbours_in_words(neighbours: Neighbours) -> str:

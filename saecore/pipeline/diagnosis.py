@@ -178,6 +178,11 @@ class Diagnosis:
             gaps = self._compare(constraints).draws["gaps"]
         return survey_checks.calibration_gaps(self.fit, constraints, gaps)
 
+    def linked_residuals(self, neighbours: Neighbours) -> tuple[Ints, Floats, Ints]:
+        """The areas in the model, a residual for each, and the links between them."""
+        return self.areas, self.area_residuals.standardized[0], neighbours.among(self.areas)
+
     def spatial(self, neighbours: Neighbours) -> checks.Check:
         rng = generator(self.seed, Stream.SPATIAL_CHECK)
-        return spatial_check(self.area_residuals.standardized[0], neighbours.among(self.areas), rng)
+        _, residuals, links = self.linked_residuals(neighbours)
+        return spatial_check(residuals, links, rng)

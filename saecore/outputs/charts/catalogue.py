@@ -14,6 +14,7 @@ from saecore.outputs.charts import (
     estimates,
     influence,
     maps,
+    neighbours,
     posterior,
     rehearsed,
     residuals,
@@ -60,6 +61,7 @@ _OF_ONE_MODEL: dict[str, Builder] = {
     "unit_cooks": influence.unit_cooks,
     "weights": residuals.weights,
     "residuals_by_column": residuals.residuals_by_column,
+    "neighbour_residuals": neighbours.residuals,
     "bias": agreement.bias,
     "agreement": agreement.agreement,
     "calibration": agreement.calibration,
@@ -87,6 +89,7 @@ _OF_ALL_AREAS: dict[str, Builder] = {
     "map_estimate": maps.estimate,
     "map_rrmse": maps.rrmse,
     "map_residuals": maps.residuals,
+    "map_neighbours": neighbours.links,
     "map_chance": answers.chance_map,
     "map_change": maps.change,
 }

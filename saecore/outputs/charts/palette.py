@@ -28,6 +28,8 @@ STYLES = {
     "marked": Style("#e69f00", "diamond", hollow=True),
     "synthetic": Style("#a9746e", "diamond", "#444444", hollow=True),
     "exact": Style("#009e73", "cross"),
+    "link": Style("#e69f00"),
+    "island": Style("#e03a3a", "diamond"),
     "ratio": Style("#e69f00", "up", "#000000"),
     "difference": Style("#cc79a7", "down", "#555555", hollow=True),
     "linear_additive": Style("#009e73", "diamond", "#888888"),

@@ -151,7 +151,7 @@ def _runs(line: Line) -> tuple[Ints, Ints]:
     return np.flatnonzero(steps == 1), np.flatnonzero(steps == -1)
 
 
-def _line(line: Line, dash: str, canvas: Canvas | None = None) -> Trace:
+def _line(line: Line, dash: str, canvas: Canvas | None = None, may_paint: bool = True) -> Trace:
     """One unbroken line is quick to draw however long it is, and many intervals are not."""
     colour = STYLES[line.style].colour
     opacity = 0.45 if line.width > 3 else 1
@@ -161,7 +161,7 @@ def _line(line: Line, dash: str, canvas: Canvas | None = None) -> Trace:
     if canvas is None or len(starts) <= MOST_DRAWN:
         return trace
     in_view = canvas.meets(line.x, line.y, starts)
-    if in_view.sum() > MOST_DRAWN:
+    if may_paint and in_view.sum() > MOST_DRAWN:
         # Crowded intervals merge into a band, which must not hide the points on it.
         faint = {"color": colour, "width": min(line.width, 1), "opacity": 0.45}
         canvas.paint_lines(line.x, line.y, starts[in_view], ends[in_view], faint, line.label)
@@ -216,7 +216,8 @@ def traces_of(chart: Chart, selected: int | None, canvas: Canvas | None = None) 
         elif isinstance(layer, Shapes):
             yield from map_traces(layer, selected, canvas)
         elif isinstance(layer, Line):
-            yield _line(layer, "solid", canvas)
+            # Pictures lie below all traces, so a map's painted links would hide under areas that are drawn.
+            yield _line(layer, "solid", canvas, may_paint=not chart.is_map or bool(canvas and canvas.pictures))
         elif isinstance(layer, Rule):
             yield _line(chart.rule_line(layer), "dash")
         elif isinstance(layer, Band):

@@ -13,6 +13,7 @@ from saecore.outputs.charts.benchmarks import benchmarks_shown, relative_change
 from saecore.outputs.charts.description import Axis, Chart, Panel, Points, Shapes
 from saecore.outputs.charts.parts import Subject
 from saecore.outputs.covariate_tables import range_sentence, relation_sentence
+from saecore.outputs.neighbour_text import neighbours_in_words
 from saecore.outputs.reports import prose
 from saecore.outputs.verdict_text import judged_checks
 from saecore.outputs.wording import Wording
@@ -182,6 +183,11 @@ def _regions(subject: Subject) -> str:
     return regions_answer(aggregates_by(subject.pipeline, subject.pipeline.analysis.release.group_by or ""))
 
 
+def _neighbours(subject: Subject) -> str:
+    neighbours = subject.pipeline.neighbours
+    return neighbours_in_words(neighbours) if neighbours else ""
+
+
 CAPTIONS: dict[str, Callable[[Subject], str]] = {
     "covariates": _covariates,
     "extrapolation": _extrapolation,
@@ -200,6 +206,7 @@ CAPTIONS: dict[str, Callable[[Subject], str]] = {
     "map_chance": _threshold,
     "regions": _regions,
     "map_estimate": _map_estimate,
+    "map_neighbours": _neighbours,
 }
 
 

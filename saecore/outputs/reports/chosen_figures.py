@@ -18,6 +18,7 @@ _LEFT_OUT = (
     *("inflation", "extrapolation", "rehearsal_error", "rehearsal_coverage", "ranks", "two_areas", "difference"),
     *("benchmark_aggregates", "benchmark_cost", "map_direct", "map_rrmse", "map_change"),
     *("variance_dependence", "smoothing_residuals", "weights", "bias", "agreement", "calibration", "map_residuals"),
+    *("neighbour_residuals", "map_neighbours"),
 )
 """A table or another chart says as much, unless its check warns and matters. A chart that is not named is shown."""
 
@@ -34,6 +35,10 @@ def shown_domain(pipeline: Pipeline) -> int:
 
 def chart_names(pipeline: Pipeline, domain: int) -> list[str]:
     called_for = {judged.check.chart for judged in judged_checks(pipeline, domain) if judged.matters}
+    if "neighbour_residuals" in called_for:
+        called_for.add("map_residuals")
+    if pipeline.prepared.choice.needs.neighbours:
+        called_for.add("map_neighbours")
     if not pipeline.prepared.choice.smoothing:
         called_for.add("variance_dependence")
     if study_covariates(pipeline).studies[domain].extrapolation.far.any():

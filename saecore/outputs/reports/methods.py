@@ -3,10 +3,12 @@
 from saecore.benchmarking.methods import ALLOCATION_TITLES, METHODS
 from saecore.inputs.area_table import level_of_margins, precision_role
 from saecore.inputs.derived_groups import group_in_words
+from saecore.inputs.neighbours import neighbours_of
 from saecore.inputs.prepared import Prepared
 from saecore.inputs.role_titles import TITLES
 from saecore.inputs.sample_design import design_in_words
 from saecore.inputs.variances import fills_gaps
+from saecore.outputs.neighbour_text import neighbours_in_words
 from saecore.outputs.wording import Wording
 from saecore.pipeline.figures import Benchmarks
 from saecore.pipeline.fitting import Fitted
@@ -123,6 +125,8 @@ def _model(fitted: Fitted) -> list[str]:
     sentences = [fitted.fits[0].model.description(), *_chosen_effect_power(fitted), f"{covariates}."]
     if data.effect_scale and "data.effect_scale" in fitted.prepared.choice.kind.uses:
         sentences.append(f"Area effects were scaled by {words.column(data.effect_scale)}.")
+    if fitted.prepared.choice.needs.neighbours and (neighbours := neighbours_of(fitted.prepared.sources)):
+        sentences.append(neighbours_in_words(neighbours))
     if data.split_by:
         sentences.append(f"A separate model was fitted for each {words.column(data.split_by)}.")
     if model.min_sample_size:
@@ -134,7 +138,8 @@ def _model(fitted: Fitted) -> list[str]:
             "took no part in the fit or in any smoothing, and counts in any benchmark without moving."
         )
     if not fitted.whole.in_model.all():
-        sentences.append(f"{'Other areas' if exact else 'Areas'} outside the model have synthetic estimates.")
+        how = ", which borrow from their neighbours too" if fitted.prepared.choice.needs.neighbours else ""
+        sentences.append(f"{'Other areas' if exact else 'Areas'} outside the model have synthetic estimates{how}.")
     return sentences
 
 

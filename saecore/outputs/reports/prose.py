@@ -10,6 +10,7 @@ from saecore.models.area.area_level import comparable_r_squared
 from saecore.models.base import Fit
 from saecore.numerics.arrays import known_median
 from saecore.outputs import benchmark_tables
+from saecore.outputs.neighbour_text import correlation_in_words
 from saecore.outputs.reports import methods
 from saecore.outputs.verdict_text import JudgedCheck
 from saecore.pipeline.figures import Benchmarks, Final, chosen_benchmarks, meaningful_direct_cv
@@ -78,11 +79,12 @@ def strength(fit: Fit, settings: Model) -> str:
         return "The area variance is zero, so the areas' own data get no weight and the MSEs may be far too small."
     shrinkage = float(np.median(fit.shrinkage[0, fit.in_model]))
     weight = f"the median area's own data get a weight of {number(shrinkage, 2)}"
+    ending = f"{weight}.{correlation_in_words(fit)}"
     if not settings.covariates:
-        return f"With no covariates each estimate is drawn towards the overall mean, and {weight}."
+        return f"With no covariates each estimate is drawn towards the overall mean, and {ending}"
     r_squared = comparable_r_squared(fit)
     explained = "over 99%" if r_squared > 0.99 else percent(max(r_squared, 0), 0)
-    return f"The covariates explain {explained} of the variation between areas, and {weight}."
+    return f"The covariates explain {explained} of the variation between areas, and {ending}"
 
 
 def benchmark_gap(benchmarks: Benchmarks) -> str:

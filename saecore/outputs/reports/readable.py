@@ -31,6 +31,9 @@ _FIGURES = {
     "units_in_model": "Units in the model",
     "clusters_in_model": "Clusters in the model",
     "area_variance": "Area variance",
+    "spatial_correlation": "Spatial correlation ρ",
+    "spatial_lr_statistic": "Likelihood-ratio test of ρ = 0",
+    "spatial_p_value": "p-value of ρ = 0",
     "cluster_variance": "Cluster variance",
     "unit_variance": "Unit variance",
     "between_area_share": "Share of variance between areas",
@@ -85,6 +88,10 @@ def coefficients(fit: Fit, level: float) -> pd.DataFrame:
 def _statistic(key: str, value: float) -> str:
     if key in ("log_likelihood", "aic", "bic", "caic"):
         return f"{value:,.1f}"
+    if key == "spatial_p_value":
+        return p_value(value)
+    if key in ("spatial_correlation", "spatial_lr_statistic"):
+        return f"{value:,.2f}"
     if key == "between_area_share":
         return percent(value)
     if isinstance(value, int | np.integer):
