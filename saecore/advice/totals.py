@@ -49,9 +49,11 @@ def offer_for(sources: Sources, rule: Benchmark) -> TotalsOffer | None:
     targets = total_targets(sources)
     benchmark = None
     if isinstance(targets, TotalTargets):
-        text = f"Use the {len(targets.rows):,} totals as benchmark targets for their own areas"
+        text = f"Use the {len(targets.names):,} totals as benchmark targets for their own areas"
         if not isinstance(targets.target, dict):
-            text = f"Use {evidence.names[targets.rows[0]]} ({number(targets.target, 4)}) as the benchmark target"
+            text = f"Use {targets.names[0]} ({number(targets.target, 4)}) as the benchmark target"
+        elif len(targets.names) == 1:
+            text = f"Use {targets.names[0]} as the benchmark target in each period"
         method = "difference" if np.any(evidence.direct < 0) else "ratio"
         benchmark = Remedy(text, dropping | _benchmark_changes(rule, targets, method))
     return TotalsOffer(

@@ -34,14 +34,28 @@ def ranks_of(values: Floats) -> Ints:
     return ranks
 
 
+def _ranks_within(values: Floats, sets: Ints | None) -> Ints:
+    if sets is None:
+        return ranks_of(values)
+    ranks = np.empty(values.shape, np.int32)
+    for number in np.unique(sets):
+        members = np.flatnonzero(sets == number)
+        ranks[:, members] = ranks_of(values[:, members])
+    return ranks
+
+
 def rank_intervals(
     estimate: Floats,
     draw: Callable[[np.random.Generator, int], Floats],
     level: float,
     seed: int,
     progress: Progress = no_progress,
+    within: Ints | None = None,
 ) -> Ranks:
-    """Equal-tailed, from 4,000 draws of few areas down to 400 of many. Only each area's two tails are kept."""
+    """Equal-tailed, from 4,000 draws of few areas down to 400 of many. Only each area's two tails are kept.
+
+    `within` numbers the sets, such as periods, whose areas are ranked among themselves alone.
+    """
     areas = len(estimate)
     count = int(np.clip(_DRAWN_NUMBERS // areas, 400, 4000))
     tail = max(math.floor((count + 1) * (1 - level) / 2), 1)
@@ -49,9 +63,9 @@ def rank_intervals(
     kept = np.zeros((areas, 0), np.int32)
     for number, start in enumerate(range(0, count, step)):
         progress("Drawing ranks", start / count)
-        drawn = ranks_of(draw(generator(seed, Stream.RANKS, number), min(step, count - start)))
+        drawn = _ranks_within(draw(generator(seed, Stream.RANKS, number), min(step, count - start)), within)
         kept = np.sort(np.hstack([kept, drawn.T]), axis=-1)
         if kept.shape[1] > 2 * tail:
             kept = np.hstack([kept[:, :tail], kept[:, -tail:]])
-    rank = ranks_of(estimate[None])[0]
+    rank = _ranks_within(estimate[None], within)[0]
     return Ranks(rank, np.minimum(kept[:, tail - 1], rank), np.maximum(kept[:, -tail], rank))

@@ -137,8 +137,8 @@ def _left_out(weighting: _Weighting, survey: Constraints, view: View) -> Message
             f"{sentence} Neither stands for the {counted(unsampled, 'area')} with no direct estimate, so give a "
             "published figure for all areas as the 'target'."
         )
-    value = "" if request.rule.group else f" ({whole[0]:.7g})"
-    fix = {"benchmark.target": as_target(request.rule, request.names, whole, digits=10)}
+    value = "" if request.paths != ((),) else f" ({whole[0]:.7g})"
+    fix = {"benchmark.target": as_target(request.paths, whole, digits=10)}
     return Message(
         f"{sentence} To meet the survey's own figure{value}, set it as the 'target'.", Code.BENCHMARK, fix=fix
     )

@@ -65,15 +65,20 @@ def _is_past_its_precision(column: Column) -> bool:
 
 
 def distinct_codes(
-    table: Table, key: Sequence[str], widths: Sequence[int], drop: Sequence[str], warnings: list[str]
+    table: Table,
+    key: Sequence[str],
+    widths: Sequence[int],
+    drop: Sequence[str],
+    warnings: list[str],
+    may_repeat: bool = False,
 ) -> tuple[Texts, Ints]:
-    """Each area's code and its row."""
+    """Each area's code and its row, which is its first where areas `may_repeat`."""
     codes = checked_codes(table, key, widths, warnings)
     rows = np.flatnonzero(codes.index >= 0)
     if len(codes.levels) < len(rows):
         counts = np.bincount(codes.index[rows])
         repeated = [code for code in codes.levels[counts > 1] if code not in drop]
-        if repeated:
+        if repeated and not may_repeat:
             raise InputError(_duplicates(table, key, repeated))
         _, first_rows = np.unique(codes.index[rows], return_index=True)
         rows = rows[np.sort(first_rows)]

@@ -73,11 +73,11 @@ def far_areas_warning(study: CovariateStudy, prepared: Prepared) -> Message | No
     beyond = [term.name for term in study.terms if study.outside(term)[far].any()]
     where = f"in {listed(beyond)}" if beyond else "in the combination of the covariates, though in no single one"
     sentence = (
-        f"The model extrapolates to {counted(len(far), 'unsampled area')} ({listed(prepared.sources.names[areas])}), "
+        f"The model extrapolates to {counted(prepared.sources.count(areas), 'unsampled area')} ({listed(prepared.sources.names[areas])}), "
         f"far outside the sampled areas {where}. No data test the model there, and the MSEs assume that it holds. "
         "Check those values, try the log of a skewed covariate, or publish those estimates with a caution."
     )
-    message = Message(sentence, Code.EXTRAPOLATION, subjects=tuple(prepared.sources.areas.codes[areas]))
+    message = Message(sentence, Code.EXTRAPOLATION, subjects=tuple(prepared.sources.areas.row_codes[areas]))
     return message.about(f"Domain {study.domain}" if study.domain else "")
 
 

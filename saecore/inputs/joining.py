@@ -1,7 +1,8 @@
 """Joins area files on the area, and ties sample records to their areas."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
@@ -12,6 +13,7 @@ from saecore.errors import Faults, InputError
 from saecore.inputs import matching
 from saecore.inputs.code_checks import checked_codes, distinct_codes
 from saecore.inputs.keys import find_key, fitting_widths, key_codes, key_labels, key_widths, likeliest_keys
+from saecore.inputs.periods import Periods, in_period
 from saecore.inputs.view import Source, View
 from saecore.numerics.arrays import Ints, Texts
 from saecore.tables.sizes import check_shape
@@ -26,7 +28,10 @@ Keyed = tuple[Table, Sequence[str]]
 
 @dataclass(frozen=True, eq=False)
 class Areas:
-    """Every area of every file, sorted by code so that seeded draws cannot depend on the order of the rows."""
+    """Every area of every file, sorted by code so that seeded draws cannot depend on the order of the rows.
+
+    With `periods`, each array has a place for every area and period, and so `codes` repeat.
+    """
 
     codes: Texts
     file_order: Ints
@@ -38,10 +43,47 @@ class Areas:
     """How a key of several columns was padded, which must be the same in every file."""
     key: tuple[str, ...] = ()
     """The first file's columns of area codes."""
+    file_keys: tuple[tuple[tuple[str, ...], tuple[int, ...]], ...] = ()
+    """Each file's columns of area codes, and how they were padded."""
+    periods: Periods | None = None
+
+    @cached_property
+    def row_codes(self) -> Texts:
+        """A code for each row that no other has."""
+        return self.with_periods(self.codes)
+
+    def with_periods(self, names: Texts) -> Texts:
+        """Each row's name, followed by its period if it has one."""
+        return np.array(list(map(in_period, names, self.periods.texts)), object) if self.periods else names
+
+    def one_row_each(self, rows: Ints) -> "Areas":
+        """Only these rows, which are in order and each of another area, and so need no periods."""
+        codes = self.codes[rows]
+        sources = [Source(each.table, rows if each.rows is None else each.rows[rows]) for each in self.view.sources]
+        return replace(
+            self,
+            codes=codes,
+            file_order=np.argsort(np.argsort(self.file_order)[rows]),
+            view=View(sources, "area", lambda positions: list(codes[positions]), len(codes)),
+            labels=None if self.labels is None else self.labels[rows],
+            periods=None,
+        )
 
     def locate(self, codes: Sequence[str], setting: str) -> Ints:
+        """The rows that these codes stand for. An area's own code stands for all its periods."""
         wanted = _distinct_trimmed(codes)
-        found = matching.match(wanted, self.codes) if wanted else np.zeros(0, int)
+        if not wanted:
+            return np.zeros(0, int)
+        if self.periods is None:
+            return self._positions(wanted, self.codes, setting)
+        distinct = self.codes[np.unique(self.periods.area, return_index=True)[1]]
+        areas = matching.match(wanted, distinct)
+        others = [code for code, area in zip(wanted, areas, strict=True) if area < 0]
+        single_rows = self._positions(others, self.row_codes, setting) if others else np.zeros(0, int)
+        return np.union1d(np.flatnonzero(np.isin(self.periods.area, areas)), single_rows)
+
+    def _positions(self, wanted: list[str], known: Texts, setting: str) -> Ints:
+        found = matching.match(wanted, known)
         unknown = [code for code, position in zip(wanted, found, strict=True) if position < 0]
         if unknown:
             raise InputError(_unknown(setting, unknown, self.view.files, self.codes))
@@ -71,6 +113,13 @@ class _Joined:
     spellings: list[Texts]
     """Each file's own codes."""
     matches: list[matching.Match]
+    file_keys: list[tuple[tuple[str, ...], tuple[int, ...]]]
+    period: str | None
+    """The column by which a file may have several rows an area."""
+
+
+def _has_periods(table: Table, period: str | None) -> bool:
+    return bool(period and table.find(period))
 
 
 def join(
@@ -79,7 +128,9 @@ def join(
     drop: Sequence[str] = (),
     label: str | None = None,
     units: Keyed | None = None,
+    period: str | None = None,
 ) -> Areas:
+    """A row for each area. In a file that has the column `period`, that is the first of the area's rows."""
     warnings: list[str] = []
     first, key = tables[0]
     if not key and area:
@@ -91,12 +142,13 @@ def join(
     keyed_alike = [*others, _with_key(units, key)] if units else others
     widths = _shared_widths(first, key, keyed_alike, area)
 
-    joined = _first_file(first, key, widths, label, drop, warnings)
+    joined = _first_file(first, key, widths, label, drop, period, warnings)
     faults = Faults()
     for table, its_key in others:
         with faults.collect():
             if not its_key:
-                its_key = find_key(table, area or key[0], joined.codes, warnings, distinct=True, labels=joined.labels)
+                distinct = not _has_periods(table, period)
+                its_key = find_key(table, area or key[0], joined.codes, warnings, distinct, labels=joined.labels)
             _add_file(joined, table, its_key, drop, warnings)
     faults.stop_if_any()
     check_shape(first.name, rows=len(joined.codes), most_rows=limits.AREAS)
@@ -116,24 +168,37 @@ def _first_file(
     widths: tuple[int, ...],
     label: str | None,
     drop: Sequence[str],
+    period: str | None,
     warnings: list[str],
 ) -> _Joined:
     """Without a key, the areas are numbered from 1."""
     if key:
-        codes, rows = distinct_codes(table, key, widths, drop, warnings)
+        codes, rows = distinct_codes(table, key, widths, drop, warnings, _has_periods(table, period))
         labels = _labels(table, key, label, codes, rows)
     else:
         rows = np.arange(len(table))
         codes = (rows + 1).astype(str).astype(object)
         labels = None
-    return _Joined(table, key, widths, codes, labels, rows=[rows], spellings=[codes], matches=[])
+    file_keys = [(tuple(key), widths)]
+    return _Joined(
+        table,
+        key,
+        widths,
+        codes,
+        labels,
+        rows=[rows],
+        spellings=[codes],
+        matches=[],
+        file_keys=file_keys,
+        period=period,
+    )
 
 
 def _add_file(joined: _Joined, table: Table, key: Sequence[str], drop: Sequence[str], warnings: list[str]) -> None:
     """Matches a further file's areas, and puts those that are new after the others."""
     first = joined.first
     widths = joined.widths if len(key) == len(joined.key) else fitting_widths(table, key, joined.codes)
-    its_codes, its_rows = distinct_codes(table, key, widths, drop, warnings)
+    its_codes, its_rows = distinct_codes(table, key, widths, drop, warnings, _has_periods(table, joined.period))
     found, match, names = _meet(table, key, its_codes, joined.codes, joined.labels, warnings)
     if not match.matched:
         raise InputError(
@@ -141,6 +206,7 @@ def _add_file(joined: _Joined, table: Table, key: Sequence[str], drop: Sequence[
             f"({listed(joined.codes, 3)}). Choose the column that holds the same codes in each file."
         )
     joined.matches.append(match)
+    joined.file_keys.append((tuple(key), widths))
     joined.spellings.append(names)
     warnings += _unmatched(match, drop)
 
@@ -181,7 +247,16 @@ def _sorted_areas(joined: _Joined, tables: list[Table], drop: Sequence[str], war
         shown = listed([f"'{one}' beside '{other}'" for one, other in lookalikes])
         warnings.append(f"Some areas differ only in case or spacing, and were kept apart: {shown}.")
     view = View(sources, "area", lambda positions: list(codes[positions]), len(codes), warnings=warnings)
-    return Areas(codes, np.argsort(order), view, tuple(joined.matches), labels, joined.widths, tuple(joined.key))
+    return Areas(
+        codes,
+        np.argsort(order),
+        view,
+        tuple(joined.matches),
+        labels,
+        joined.widths,
+        tuple(joined.key),
+        tuple(joined.file_keys),
+    )
 
 
 def _without_dropped(order: Ints, joined: _Joined, drop: Sequence[str]) -> Ints:

@@ -88,6 +88,7 @@ def _best_candidate(name: str, file: File, table: Table, sources: Sources) -> _C
 
 
 def match_shapes(file: File, library: Library, sources: Sources) -> Shapes:
+    sources = sources.by_area
     name = base_name(file.file)
     boundaries = read_boundaries(name, library.files.read(file.file), file.encoding, file.sheet)
     table = selected(boundaries.properties, file.where)

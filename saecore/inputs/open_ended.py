@@ -33,7 +33,7 @@ def open_ended_warnings(prepared: Prepared) -> list[Message]:
     cells = source.table.columns[title].take(areas if source.rows is None else source.rows[areas])
     names = []
     for position, area in enumerate(areas):
-        name = f"{sources.areas.codes[area]} {sources.labels[area]}".strip()
+        name = f"{sources.areas.row_codes[area]} {sources.labels[area]}".strip()
         names.append(f"{name} ({cell})" if (cell := cells.cell(position)) else name)
     sentence = (
         f"{view.about(direct)} gives only a bound, since the value lies in an open-ended interval, for "

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from saecore.errors import Faults
+from saecore.errors import Faults, InputError
 from saecore.messages import Message
 from saecore.models.kinds import AnyKind, Given, Needs
 from saecore.models.registry import KINDS, kind_named
@@ -73,9 +73,32 @@ def _check_precision(data: Data, faults: Faults) -> None:
         faults.add(f"[data] gives the '{given}' confidence limit alone. Choose the column for '{lacking}' too.")
 
 
+def takes(kind: AnyKind, data: Data) -> bool:
+    """Whether the kind is for rows of this sort: areas, or areas in periods."""
+    return bool(data.period) == ("data.period" in kind.uses)
+
+
+def _check_period(kind: AnyKind, data: Data) -> None:
+    if takes(kind, data):
+        return
+    other = next(other for other in KINDS.values() if takes(other, data))
+    sentence = (
+        f"The {kind.title} model needs a row for each area and period. Choose the column for 'period' in the data "
+        f"settings, or use the {other.title} model."
+    )
+    if data.period:
+        sentence = (
+            f"'period' in [data] gives each area several rows, and the {kind.title} model takes only one. Use the "
+            f"{other.title} model (kind = \"{other.name}\"), or remove 'period' and keep the rows of one period."
+        )
+    own_options = {f"model.{key}": None for key in kind.keys if key not in other.keys}
+    raise InputError(Message(sentence, fix={"model.kind": other.name, **own_options}))
+
+
 def choose(specification: Specification) -> Choice:
     data = specification.data
     kind = kind_named(specification.model.kind)
+    _check_period(kind, data)
     faults = Faults()
     messages: list[Message] = []
     own = _own_options(kind, specification.model, faults, messages)

@@ -175,7 +175,7 @@ def _members(view: View, split: str) -> dict[str, Bools]:
 
 
 def _every(sources: Sources, areas: Bools) -> str:
-    return f"{counted(int(areas.sum()), 'area')} ({listed(sources.areas.codes[areas], 10)})"
+    return f"{counted(sources.count(areas), 'area')} ({listed(sources.areas.row_codes[areas], 10)})"
 
 
 def _small_samples(layout: Layout, usable: Bools, warnings: list[str]) -> Bools:
@@ -232,4 +232,4 @@ def build_targets(rule: Benchmark, prepared: Prepared, domain: int | None = None
         exact = prepared.domains[domain].exact
     with faults_coded(Code.BENCHMARK):
         request = target_request(rule, prepared.sources, areas, rows, prepared.in_model[areas], exact)
-        return prepared.layout.targets(request)
+        return replace(prepared.layout.targets(request), paths=request.paths)

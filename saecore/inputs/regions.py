@@ -29,6 +29,8 @@ class Regions:
     weight_column: str | None
     are_sums: bool
     has_totals: bool
+    considered: Bools
+    """The rows of the one period that these regions are for, or all the rows. The others are in no region."""
 
     def sum(self, values: Floats) -> Floats:
         inside = self.groups.index >= 0
@@ -57,8 +59,11 @@ def _groups(prepared: Prepared, view: View, name: str) -> tuple[Groups, tuple[st
     return Groups(place[codes.index], len(names)), tuple(names)
 
 
-def regions_of(prepared: Prepared, name: str, rule: Benchmark) -> Regions:
-    """The areas are aggregated as a benchmark would aggregate them, whether or not there is one."""
+def regions_of(prepared: Prepared, name: str, rule: Benchmark, period: str | None = None) -> Regions:
+    """The areas are aggregated as a benchmark would aggregate them, whether or not there is one.
+
+    Over time, the regions are those of the period with this name, or else of the latest.
+    """
     data = prepared.specification.data
     view = prepared.sources.area_view([])
     groups, names = _groups(prepared, view, name)
@@ -76,7 +81,10 @@ def regions_of(prepared: Prepared, name: str, rule: Benchmark) -> Regions:
     if column:
         remedy = "The regions weight their areas by it: fill it in."
         view.refuse(column, counts & ~(sizes >= 0), "is missing or negative", remedy)
-    return Regions(names, groups, np.where(counts, sizes, 0), has_estimate, column, are_sums, total_sizes is not None)
+    considered = prepared.sources.rows_in(period)
+    groups = Groups(np.where(considered, groups.index, -1), groups.count)
+    sizes = np.where(counts & considered, sizes, 0)
+    return Regions(names, groups, sizes, has_estimate, column, are_sums, total_sizes is not None, considered)
 
 
 def _sampled_sizes(prepared: Prepared) -> Floats | None:

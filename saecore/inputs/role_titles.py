@@ -3,6 +3,7 @@
 TITLES = {
     "area": "Area code",
     "label": "Area name",
+    "period": "Period",
     "direct": "Direct estimate",
     "variance": "Variance",
     "standard_error": "Standard error",

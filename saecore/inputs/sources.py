@@ -14,17 +14,20 @@ from saecore.inputs import joining
 from saecore.inputs.keys import key_labels
 from saecore.inputs.matching import Match
 from saecore.inputs.pairing import own_column
+from saecore.inputs.period_rows import over_periods
+from saecore.inputs.periods import Periods
 from saecore.inputs.selection import row_numbers, selected
 from saecore.inputs.view import Source, View
 from saecore.memo import Memo
-from saecore.numerics.arrays import Ints, Texts
+from saecore.messages import Message
+from saecore.numerics.arrays import Bools, Ints, Texts
 from saecore.settings import Data, File
 from saecore.tables import missing_codes
 from saecore.tables.cleaning import agencies
 from saecore.tables.files import Files, base_name
 from saecore.tables.reading import read_table
 from saecore.tables.sizes import check_shape
-from saecore.tables.table import Column, Detected, Table
+from saecore.tables.table import Column, Detected, Table, no_such_column
 from saecore.text import listed
 
 
@@ -226,9 +229,53 @@ class Sources:
         return np.array([names.get(code) or names.get(code.lstrip("0"), "") for code in self.areas.codes], object)
 
     @cached_property
-    def names(self) -> Texts:
-        """What to call each area: its label if it has one, and its code otherwise."""
+    def area_names(self) -> Texts:
+        """What to call each row's area: its label if it has one, and its code otherwise."""
         return np.where(self.labels == "", self.areas.codes, self.labels)
+
+    @cached_property
+    def names(self) -> Texts:
+        """What to call each row: its area's name, with its period if it has one."""
+        return self.areas.with_periods(self.area_names)
+
+    @property
+    def periods(self) -> Periods | None:
+        return self.areas.periods
+
+    @property
+    def noun(self) -> str:
+        """What a count of rows is a count of."""
+        return "area-period" if self.periods else "area"
+
+    @cached_property
+    def area_index(self) -> Ints:
+        """Each row's area, as a position in `by_area`."""
+        return self.periods.area if self.periods else np.arange(len(self.areas.codes))
+
+    def count(self, rows: Bools | Ints | None = None) -> int:
+        """The distinct areas among some rows, or among all."""
+        return len(np.unique(self.area_index if rows is None else self.area_index[rows]))
+
+    def rows_in(self, period: str | None) -> Bools:
+        """The rows of the period with this name, or of the latest. Without periods, those are all the rows."""
+        if self.periods:
+            return np.asarray(self.periods.index == self.periods.find(period))
+        if period is not None:
+            raise InputError(f"There is no period '{period}': this analysis has no column of periods ('period').")
+        return np.ones(len(self.areas.codes), bool)
+
+    @property
+    def by_area(self) -> "Sources":
+        """With one row for each area, which is its latest."""
+        return self._latest_rows if self.periods else self
+
+    @cached_property
+    def _latest_rows(self) -> "Sources":
+        return self.one_row_each(np.flatnonzero(np.diff(self.area_index, append=-1)))
+
+    def one_row_each(self, rows: Ints) -> "Sources":
+        """Only these rows, which are in order and each of another area, and so need no periods."""
+        return replace(self, data=self.data.model_copy(update={"period": None}), areas=self.areas.one_row_each(rows))
 
 
 def _sampled_areas(units: Table, key: Sequence[str], area: str) -> Table:
@@ -296,6 +343,22 @@ def _rows_of_sample(data: Data, table: Table, key: Sequence[str], positions: Int
     return np.delete(np.arange(len(table)), rows[unplaced]) if unplaced.any() else None
 
 
+def _check_period(data: Data, areas: list[joining.Keyed], units: list[joining.Keyed]) -> None:
+    assert data.period
+    if units:
+        sentence = (
+            "A model over time takes a table with a direct estimate for each area and period, and no sample records. "
+            "Make that table from each period's records, or remove 'period' in [data]."
+        )
+        raise InputError(Message(sentence, fix={"data.period": None}))
+    first, key = areas[0]
+    if not any(table.find(data.period) for table, _ in areas):
+        files = listed([table.name for table, _ in areas], word="or")
+        raise InputError(no_such_column(data.period, files, [title for table, _ in areas for title in table.columns]))
+    if not key and not data.area:
+        raise InputError(f"To follow the areas of {first.name} over time, name the column of area codes ('area').")
+
+
 def load_sources(data: Data, library: Library) -> Sources:
     faults = Faults()
     areas = library.tables("areas", data.areas, limits.AREAS, faults)
@@ -305,9 +368,13 @@ def load_sources(data: Data, library: Library) -> Sources:
         raise InputError("No data is named. Give 'areas' in [data] the file with a row for each area.")
     tables = tuple(table for table, _ in areas + units)
     warnings = [warning for table in tables for warning in table.warnings]
+    if data.period:
+        _check_period(data, areas, units)
     if units:
         joined, placed = _join_with_units(data, areas, units[0], warnings)
     else:
-        joined = joining.join(areas, data.area, data.drop, data.label)
+        joined = joining.join(areas, data.area, data.drop, data.label, period=data.period)
         placed = None
+    if data.period:
+        joined = over_periods(joined, data.period)
     return Sources(data, library, joined, placed, tables, (*warnings, *joined.view.warnings))

@@ -8,7 +8,15 @@ import pandas as pd
 
 from saecore.outputs.answer_text import region_remarks
 from saecore.outputs.frames import as_frame, estimates_frame, marked_if_unconverged
-from saecore.pipeline.answers import Aggregates, aggregates_by, area_ranks, chances_above, difference_between
+from saecore.pipeline.answers import (
+    Aggregates,
+    aggregates_by,
+    area_ranks,
+    chances_above,
+    difference_between,
+    shared_periods,
+)
+from saecore.pipeline.changes import changes_of
 from saecore.pipeline.figures import final_figures, model_estimates
 from saecore.pipeline.steps import Pipeline
 
@@ -17,18 +25,22 @@ def estimates_with_chances(pipeline: Pipeline) -> pd.DataFrame:
     """The table of estimates, with `chance_above` if there is a threshold."""
     threshold = pipeline.analysis.release.threshold
     chances = None if threshold is None else chances_above(pipeline, threshold)
-    return estimates_frame(model_estimates(pipeline), pipeline.benchmarks, chances)
+    return estimates_frame(model_estimates(pipeline), pipeline.benchmarks, chances, changes_of(pipeline))
 
 
 def ranks_frame(pipeline: Pipeline) -> pd.DataFrame:
-    """The areas that have an estimate, from the highest down."""
+    """The areas that have an estimate, from the highest down, a period at a time."""
     final = final_figures(pipeline)
     ranks = area_ranks(pipeline)
     places = {"rank": ranks.rank, "rank_lower": ranks.lower, "rank_upper": ranks.upper}
     figures = {"estimate": final.estimate, "lower": final.lower, "upper": final.upper, "quality": final.quality}
     table = as_frame(pipeline.prepared, {"label": pipeline.prepared.sources.labels, **places, **figures})
     table = table.dropna(subset="rank").astype(dict.fromkeys(places, int))
-    return marked_if_unconverged(pipeline.fitted, table.sort_values("rank", kind="stable", ignore_index=True))
+    table = table.sort_values("rank", kind="stable", ignore_index=True)
+    if periods := pipeline.sources.periods:
+        places_in_time = pd.Index(periods.names).get_indexer(table["period"])
+        table = table.iloc[np.argsort(places_in_time, kind="stable")].reset_index(drop=True)
+    return marked_if_unconverged(pipeline.fitted, table)
 
 
 def _readable(pipeline: Pipeline, columns: dict[str, Any]) -> pd.DataFrame:
@@ -70,8 +82,21 @@ def readable_regions(found: Aggregates) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
+def _by_period(pipeline: Pipeline, tables: dict[str, pd.DataFrame], position: int) -> pd.DataFrame:
+    """One period's rows after another's, with the column `period` at `position`."""
+    for period, table in tables.items():
+        table.insert(position, "period", period)
+    return marked_if_unconverged(pipeline.fitted, pd.concat(tables.values(), ignore_index=True))
+
+
 def regions_frame(pipeline: Pipeline, column: str) -> pd.DataFrame:
-    found = aggregates_by(pipeline, column)
+    if not (periods := pipeline.sources.periods):
+        return marked_if_unconverged(pipeline.fitted, _region_rows(aggregates_by(pipeline, column)))
+    tables = {period: _region_rows(aggregates_by(pipeline, column, period)) for period in periods.names}
+    return _by_period(pipeline, tables, 1)
+
+
+def _region_rows(found: Aggregates) -> pd.DataFrame:
     regions = found.regions
     table = pd.DataFrame(
         {
@@ -88,11 +113,19 @@ def regions_frame(pipeline: Pipeline, column: str) -> pd.DataFrame:
     remarks = region_remarks(found)
     if any(remarks):
         table["note"] = [remark or np.nan for remark in remarks]
-    return marked_if_unconverged(pipeline.fitted, table)
+    return table
 
 
 def difference_frame(pipeline: Pipeline, codes: Sequence[str]) -> pd.DataFrame:
-    found = difference_between(pipeline, codes)
+    """A row for each period in which both areas have an estimate."""
+    if not pipeline.sources.periods:
+        return marked_if_unconverged(pipeline.fitted, _difference_row(pipeline, codes, None))
+    tables = {period: _difference_row(pipeline, codes, period) for period in shared_periods(pipeline, codes)}
+    return _by_period(pipeline, tables, 2)
+
+
+def _difference_row(pipeline: Pipeline, codes: Sequence[str], period: str | None) -> pd.DataFrame:
+    found = difference_between(pipeline, codes, period)
     first, second = pipeline.prepared.sources.areas.codes[list(found.areas)]
     row = {
         "first": first,
@@ -103,4 +136,4 @@ def difference_frame(pipeline: Pipeline, codes: Sequence[str]) -> pd.DataFrame:
         "upper": found.upper,
         "chance_first_higher": found.chance_higher,
     }
-    return marked_if_unconverged(pipeline.fitted, pd.DataFrame([row]))
+    return pd.DataFrame([row])

@@ -8,6 +8,7 @@ from saecore.inputs.targets import as_target
 from saecore.numerics.arrays import Floats
 from saecore.pipeline.figures import Benchmarks
 from saecore.pipeline.steps import Pipeline
+from saecore.settings.targets import Target
 
 RATIO_QUANTILES = {"Lowest": 0.0, "Lower quartile": 0.25, "Median": 0.5, "Upper quartile": 0.75, "Highest": 1.0}
 CHANGE_QUANTILES = {"Median change": 0.5, "Largest change": 1.0}
@@ -30,12 +31,12 @@ def aggregates_frame(benchmarks: Benchmarks) -> pd.DataFrame:
     return pd.DataFrame(columns)[has_areas]
 
 
-def starting_targets(pipeline: Pipeline) -> float | dict[str, float]:
+def starting_targets(pipeline: Pipeline) -> Target:
     """The survey's aggregates to six digits, as values for a user to type published figures over."""
     own = pipeline.varied({"benchmark.target": None})
     constraints = own.targets.chosen
     values = constraints.targets(own.fitted.whole)[0] + constraints.fixed
-    return as_target(pipeline.analysis.benchmark, constraints.names, values, digits=6)
+    return as_target(own.targets.paths, values, digits=6)
 
 
 def cost_ratios(benchmarks: Benchmarks, method: str) -> Floats:

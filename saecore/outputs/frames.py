@@ -13,6 +13,7 @@ from saecore.diagnostics.areas import chance_model_wins, reference_distances
 from saecore.inputs.prepared import Prepared
 from saecore.models.values import Influence
 from saecore.numerics.arrays import Bools, Floats, Texts
+from saecore.pipeline.changes import PeriodChanges
 from saecore.pipeline.figures import (
     Estimates,
     direct_cv,
@@ -82,9 +83,18 @@ def model_columns(model: Estimates) -> dict[str, Any]:
 
 
 def estimates_frame(
-    model: Estimates, benchmarked: Mapping[str, Assessed], chances: Floats | None = None
+    model: Estimates,
+    benchmarked: Mapping[str, Assessed],
+    chances: Floats | None = None,
+    changes: PeriodChanges | None = None,
 ) -> pd.DataFrame:
     columns = model_columns(model)
+    if changes:
+        columns["change"] = changes.estimate
+        columns["change_mse"] = changes.mse
+        columns["change_lower"] = changes.lower
+        columns["change_upper"] = changes.upper
+        columns["change_verdict"] = changes.direction
     for method, assessed in benchmarked.items():
         columns[f"{method}_estimate"] = model.prepared.all_estimates(assessed.estimate[0])
         columns[f"{method}_mse"] = model.prepared.all_errors(assessed.uncertainty.mse[0])

@@ -53,7 +53,7 @@ def _far_targets(benchmarks: Benchmarks) -> list[Message]:
     far = table[(table["Target"] - table["Model"]).abs() > 0.25 * table["Model"].abs()]
     if far.empty or benchmarks.rule.target is None:
         return []
-    where = f" in {listed(far['Group'])}" if benchmarks.rule.group else ""
+    where = f" in {listed(far['Group'])}" if benchmarks.targets.paths != ((),) else ""
     sentence = (
         f"The published target{where} is more than a quarter away from the estimates: "
         f"{number(far['Target'].iloc[0], 4)} against {number(far['Model'].iloc[0], 4)}. Check its units, and "
@@ -95,6 +95,8 @@ def all_warnings(pipeline: Pipeline) -> list[Message]:
 def data_notes(prepared: Prepared) -> list[Message]:
     """How the files were read, and which areas need no model."""
     found = [sentence for table in prepared.sources.tables for sentence in table.notes]
+    if prepared.sources.periods:
+        found.append(prepared.sources.periods.in_words())
     if prepared.exact.any():
         found.append(
             f"There is no sampling error in {prepared.table.view.where(prepared.exact)}, so the direct estimate is "
@@ -107,19 +109,25 @@ def benchmark_notes(benchmarks: Benchmarks) -> list[Message]:
     """Where a target or an MSE is not what it seems."""
     fit = benchmarks.model.fitted.whole
     rules = fit.model.rules
-    outside = int((~fit.in_model).sum())
+    prepared = benchmarks.model.prepared
+    outside = prepared.sources.count(prepared.modelled[~fit.in_model])
     found = []
-    if outside and benchmarks.rule.target is None and not benchmarks.model.prepared.layout.survey_covers_all_areas:
+    if outside and benchmarks.rule.target is None and not prepared.layout.survey_covers_all_areas:
         found.append(
             f"The survey's own aggregate leaves out {counted(outside, 'area')} with synthetic estimates, so all areas "
             "together do not meet it. A published target covers them all."
+        )
+    if prepared.sources.periods:
+        found.append(
+            "Each period is benchmarked on its own. The changes between periods are the model's, before any "
+            "benchmark, so they differ a little from the differences between benchmarked estimates."
         )
     if benchmarks.targets.chosen.groups.count > 1:
         found.append(
             "Here a group's gap is a share of its target. The calibration check measures gaps in standard errors, so "
             "it can name another group."
         )
-    if exact := int(benchmarks.model.prepared.exact.sum()):
+    if exact := prepared.sources.count(prepared.exact):
         found.append(f"The aggregates include {counted(exact, 'exact area')}, which no method moves.")
     if "augmented" in benchmarks.methods and rules.augmentation == "refit":
         found.append(

@@ -14,6 +14,7 @@ from saecore.inference.sums import by_group, mse_of_sums
 from saecore.inputs import matching
 from saecore.inputs.prepared import Prepared
 from saecore.inputs.regions import Regions, direct_estimates, regions_of
+from saecore.inputs.sources import Sources
 from saecore.messages import Message
 from saecore.models.joint import JointErrors
 from saecore.models.values import normal_chance_above
@@ -39,13 +40,15 @@ def _rank_areas(prepared: Prepared, predictive: Predictive, errors: JointErrors,
         return np.hstack([predictive.draw(rng, count, errors), np.tile(known, (count, 1))])
 
     estimate = np.append(predictive.usual.estimate[0], known)
-    found = rank_intervals(estimate, draw, predictive.level, prepared.specification.seed, progress)
     areas = np.append(prepared.modelled, exact)
+    periods = prepared.sources.periods
+    within = periods.index[areas] if periods else None
+    found = rank_intervals(estimate, draw, predictive.level, prepared.specification.seed, progress, within)
     return Ranks(*(prepared.expand(column, areas) for column in (found.rank, found.lower, found.upper)))
 
 
 def area_ranks(pipeline: Pipeline) -> Ranks:
-    """Columns over all areas, NaN where there is no estimate."""
+    """Columns over all areas, NaN where there is no estimate. Each period has its own ranks."""
     inputs = (pipeline.prepared, pipeline.predictive, pipeline.joint_errors, pipeline.memo.report)
     return pipeline.memo.call(_rank_areas, *inputs)
 
@@ -77,27 +80,51 @@ class Difference:
         return self.lower > 0 or self.upper < 0
 
 
-def _two_areas(prepared: Prepared, codes: Sequence[str], estimates: Floats) -> Ints:
-    def fault(sentence: str) -> InputError:
-        return InputError(Message(sentence, fix={"release.compare": None}))
+def _fault(sentence: str) -> InputError:
+    return InputError(Message(sentence, fix={"release.compare": None}))
 
+
+def _two_areas(sources: Sources, codes: Sequence[str]) -> Ints:
+    """Their positions among the distinct areas."""
     if len(codes) != 2:
-        raise fault(f"A comparison takes two areas, not {len(codes)}. Give two, or none.")
-    joined = prepared.sources.areas
+        raise _fault(f"A comparison takes two areas, not {len(codes)}. Give two, or none.")
+    joined = sources.by_area.areas
     areas = matching.match([code.strip() for code in codes], joined.codes)
     if unknown := [code for code, area in zip(codes, areas, strict=True) if area < 0]:
-        raise fault(f"There is no area {quoted(unknown, word='or')} in {joined.view.files}. Compare two of its areas.")
+        raise _fault(f"There is no area {quoted(unknown, word='or')} in {joined.view.files}. Compare two of its areas.")
     if areas[0] == areas[1]:
-        raise fault(f"Area '{codes[0]}' is compared with itself. Choose two different areas.")
-    if len(absent := areas[np.isnan(estimates[areas])]):
-        raise fault(f"There is no estimate for {joined.view.where(absent)}. Compare two areas that have one.")
+        raise _fault(f"Area '{codes[0]}' is compared with itself. Choose two different areas.")
     return areas
 
 
-def difference_between(pipeline: Pipeline, codes: Sequence[str]) -> Difference:
+def shared_periods(pipeline: Pipeline, codes: Sequence[str]) -> list[str]:
+    """The periods in which both areas have an estimate, for an analysis over time."""
+    sources = pipeline.sources
+    assert sources.periods is not None
+    rows = np.isin(sources.area_index, _two_areas(sources, codes)) & ~np.isnan(final_figures(pipeline).estimate)
+    shared = np.flatnonzero(np.bincount(sources.periods.index[rows]) == 2)
+    if not len(shared):
+        raise _fault(f"Areas {quoted(codes)} have no period in which both have an estimate. Compare two that do.")
+    return [sources.periods.names[period] for period in shared]
+
+
+def _two_rows(sources: Sources, codes: Sequence[str], period: str | None, estimates: Floats) -> Ints:
+    areas = _two_areas(sources, codes)
+    usable = sources.rows_in(period) & ~np.isnan(estimates)
+    rows = [np.flatnonzero(usable & (sources.area_index == area)) for area in areas]
+    if len(absent := areas[[not len(found) for found in rows]]):
+        where = sources.by_area.areas.view.where(absent) + (f" in {period}" if period else "")
+        raise _fault(f"There is no estimate for {where}. Compare two areas that have one.")
+    return np.concatenate(rows)
+
+
+def difference_between(pipeline: Pipeline, codes: Sequence[str], period: str | None = None) -> Difference:
+    """Over time, in the period with this name, or else in the latest in which both have an estimate."""
     prepared = pipeline.prepared
     estimates = final_figures(pipeline).estimate
-    areas = _two_areas(prepared, codes, estimates)
+    if prepared.sources.periods and period is None:
+        period = shared_periods(pipeline, codes)[-1]
+    areas = _two_rows(prepared.sources, codes, period, estimates)
     values = estimates[areas]
     estimate = values[:1] - values[1:]
     mse = _mse(pipeline, csr_array(([1.0, -1.0], ([0, 0], areas)), shape=(1, len(prepared.status))))
@@ -141,10 +168,11 @@ def _range(final: Final) -> tuple[float, float]:
     return (0.0 if np.nanmin(final.lower) >= 0 else -np.inf), np.inf
 
 
-def aggregates_by(pipeline: Pipeline, column: str) -> Aggregates:
+def aggregates_by(pipeline: Pipeline, column: str, period: str | None = None) -> Aggregates:
+    """Over time, in the period with this name, or else in the latest."""
     prepared = pipeline.prepared
     final = final_figures(pipeline)
-    regions = regions_of(prepared, column, pipeline.analysis.benchmark)
+    regions = regions_of(prepared, column, pipeline.analysis.benchmark, period)
     sums = by_group(regions.groups, regions.weights)
     estimate = sums @ np.nan_to_num(final.estimate)
     mse = _mse(pipeline, sums)

@@ -52,6 +52,10 @@ def _text_keys(value: Any) -> Any:
     return {_as_text(key): item for key, item in value.items()} if isinstance(value, Mapping) else value
 
 
+def _target_keys(value: Any) -> Any:
+    return {_as_text(key): _text_keys(item) for key, item in value.items()} if isinstance(value, Mapping) else value
+
+
 Names = Annotated[tuple[str, ...], BeforeValidator(_as_list)]
 Codes = Annotated[tuple[Annotated[str, BeforeValidator(_as_text)], ...], BeforeValidator(_as_list)]
 Share = Annotated[float, Field(gt=0, lt=1)]
@@ -106,6 +110,7 @@ class Data(Section):
 
     area: str | None = None
     label: str | None = None
+    period: str | None = None
     direct: str | None = None
     variance: str | None = None
     standard_error: str | None = None
@@ -200,7 +205,8 @@ class Benchmark(Section):
     aggregate: Literal["mean", "sum"] = "mean"
     weight: str | None = None
     group: str | None = None
-    target: Annotated[float | dict[str, float] | None, BeforeValidator(_text_keys)] = None
+    target: Annotated[float | dict[str, float | dict[str, float]] | None, BeforeValidator(_target_keys)] = None
+    """One figure, or a table of them by group, or by period, or by period and then by group."""
     allocation: Literal["bhf", "total_variance", "equal", "mse"] | None = None
     calibration: Names | None = None
     publish: Method | None = None

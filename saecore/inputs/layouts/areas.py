@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -30,6 +30,7 @@ class AreaLayout(Layout):
 
     observation = "area"
     covariate_file = "areas"
+    model_data: ClassVar[type[AreaData]] = AreaData
 
     @classmethod
     def read(cls, specification: Specification, sources: Sources, choice: Choice, warnings: list[str]) -> Self:
@@ -78,7 +79,7 @@ class AreaLayout(Layout):
         areas, inside, positive = areas[seen], inside[seen], positive[seen]
         design = build_design([column[seen] for column in covariates.columns], covariates.names, inside, intercept)
         direct = np.where(inside, table.direct[areas], np.nan)
-        data = AreaData.of(design, direct, table.variance[areas], **self._columns(areas, inside))
+        data = self.model_data.of(design, direct, table.variance[areas], **self._columns(areas, inside))
         if self.choice.needs.neighbours:
             data = replace(data, neighbours=neighbourhood_of(self.sources, name, areas))
         variances = None
@@ -95,7 +96,7 @@ class AreaLayout(Layout):
         # A method that treats ψ̂ as an estimate takes n − 1 for its degrees of freedom, so there n counts clusters.
         estimates_variances = self.choice.needs.variance == "direct"
         sample_size = self.table.independent_draws if estimates_variances else self.table.sample_size
-        columns = {"names": self.sources.areas.codes[areas], "sample_size": sample_size[areas]}
+        columns = {"names": self.sources.areas.row_codes[areas], "sample_size": sample_size[areas]}
         if data.effect_scale and "data.effect_scale" in self.choice.kind.uses:
             columns["effect_scale"] = self._positive_column("effect_scale", areas)[areas]
         if "census_count" in self.choice.needs.columns:

@@ -2,11 +2,13 @@
 
 from saecore.inputs.layouts.areas import AreaLayout
 from saecore.inputs.layouts.base import Layout
+from saecore.inputs.layouts.periods import PeriodLayout
 from saecore.inputs.layouts.units import UnitLayout
 from saecore.models.data import AreaData, UnitData
 from saecore.models.kinds import AnyKind
+from saecore.models.period_data import PeriodData
 
-LAYOUTS: dict[type, type[Layout]] = {AreaData: AreaLayout, UnitData: UnitLayout}
+LAYOUTS: dict[type, type[Layout]] = {AreaData: AreaLayout, PeriodData: PeriodLayout, UnitData: UnitLayout}
 
 
 def layout_of(kind: AnyKind) -> type[Layout]:

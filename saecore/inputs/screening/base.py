@@ -14,7 +14,7 @@ from saecore.numerics.arrays import Bools, marked
 from saecore.settings import PRECISION_ROLES
 from saecore.text import counted
 
-OWN_ROLES = ("area", "label", "direct", *PRECISION_ROLES, "lower", "upper", "response", "unit", "split_by")
+OWN_ROLES = ("area", "label", "period", "direct", *PRECISION_ROLES, "lower", "upper", "response", "unit", "split_by")
 
 
 class Ground(Enum):

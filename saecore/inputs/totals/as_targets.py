@@ -1,7 +1,7 @@
 """The benchmark that a table's own totals give, or what it lacks for one."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -10,21 +10,23 @@ import pandas as pd
 from saecore.errors import InputError
 from saecore.inputs.derived_groups import nearest_rows, prefixes
 from saecore.inputs.keys import key_codes
+from saecore.inputs.periods import group_name
 from saecore.inputs.sources import Sources, load_sources
 from saecore.inputs.totals.evidence import Evidence, population_column
-from saecore.inputs.totals.finding import Totals, totals_in
+from saecore.inputs.totals.finding import Totals, totals_among, totals_in
 from saecore.inputs.totals.nesting import members_by_total, named_parents
 from saecore.numerics.arrays import Ints, Texts, marked
+from saecore.settings.targets import Target, by_path
 from saecore.tables.cleaning.vocabulary import says
 from saecore.text import listed, number
 
 
 @dataclass(frozen=True)
 class TotalTargets:
-    """The values of the benchmark's settings. `rows` are the totals that give the targets."""
+    """The values of the benchmark's settings. `names` are those of the totals that give the targets."""
 
-    rows: list[int]
-    target: float | dict[str, float]
+    names: list[str]
+    target: Target
     group: str | None
     aggregate: Literal["mean", "sum"]
     weight: str | None
@@ -41,7 +43,23 @@ class _Grouping:
 
 def total_targets(sources: Sources) -> TotalTargets | str:
     """A target for each region if the totals allow it, else one for the whole, else a sentence on what is lacking."""
-    totals = totals_in(sources)
+    if not sources.periods:
+        return _targets_among(sources, totals_in(sources))
+    by_period = {}
+    for period in sources.periods.names:
+        own = sources.one_row_each(np.flatnonzero(sources.rows_in(period)))
+        totals = totals_among(own)
+        found = _targets_among(own, totals) if totals.rows else "No row looks like a total."
+        if isinstance(found, str):
+            return f"Period {period}: {found}"
+        by_period[period] = found
+    if len({(each.group, each.aggregate, each.weight) for each in by_period.values()}) > 1:
+        return "The totals cover different groups of areas in different periods, so they make no one benchmark."
+    targets = {period: each.target for period, each in by_period.items()}
+    return replace(by_period[sources.periods.names[-1]], target=targets)
+
+
+def _targets_among(sources: Sources, totals: Totals) -> TotalTargets | str:
     count = len(totals.evidence.codes)
     areas = np.flatnonzero(~marked(np.array([total.position for total in totals.rows], int), count))
     obstacles = []
@@ -124,7 +142,7 @@ def _targets(sources: Sources, evidence: Evidence, areas: Ints, grouping: _Group
         pairs = dict(zip(grouping.names, grouping.parent, strict=True))
         target = {name: _rounded(float(direct[total])) for name, total in pairs.items()}
     own_weight = None if weight == sources.data.population else weight
-    return TotalTargets(rows, target, grouping.group, "sum" if is_sum else "mean", own_weight)
+    return TotalTargets(list(evidence.names[rows]), target, grouping.group, "sum" if is_sum else "mean", own_weight)
 
 
 def _rounded(value: float) -> float:
@@ -162,7 +180,7 @@ def _not_covering(evidence: Evidence, families: dict[int, Ints], weight: str | N
     return None
 
 
-def outdated_target(sources: Sources, group: str | None, target: float | dict[str, float]) -> str | None:
+def outdated_target(sources: Sources, group: str | None, target: Target) -> str | None:
     """A warning if the dropped totals give other targets than these, as they will once another year is chosen."""
     if not sources.data.drop or not sources.data.direct:
         return None
@@ -173,13 +191,12 @@ def outdated_target(sources: Sources, group: str | None, target: float | dict[st
     found = total_targets(whole) if totals_in(whole).rows else None
     if not isinstance(found, TotalTargets) or found.group != group:
         return None
-    own = found.target if isinstance(found.target, dict) else {"": found.target}
-    given = target if isinstance(target, dict) else {"": target}
-    for name, value in own.items():
-        if name in given and not np.isclose(given[name], value, rtol=1e-6, atol=0):
-            where = f" for {name}" if name else ""
+    given = by_path(target)
+    for path, value in by_path(found.target).items():
+        if path in given and not np.isclose(given[path], value, rtol=1e-6, atol=0):
+            where = f" for {group_name(path)}" if path else ""
             return (
-                f"The benchmark target{where} is {given[name]:g}, but the table's own total, which was dropped, is "
+                f"The benchmark target{where} is {given[path]:g}, but the table's own total, which was dropped, is "
                 f"{value:g}. Check that the target is for these rows and this estimate."
             )
     return None

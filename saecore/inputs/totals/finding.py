@@ -41,7 +41,7 @@ _UK_TOTAL = r"^(E1[123]|[EWSN]92|K0[234])\d{6}$"
 
 @dataclass(frozen=True, eq=False)
 class Totals:
-    """`rows` are in the file's order."""
+    """`rows` are in the file's order, and their positions are those of `evidence`."""
 
     rows: list[Total]
     evidence: Evidence
@@ -53,6 +53,15 @@ def totals_in(sources: Sources) -> Totals:
 
 
 def _find(sources: Sources) -> Totals:
+    if periods := sources.periods:
+        # Only rows of one period add up. The fullest is the likeliest to hold every total and all its members.
+        sizes = np.bincount(periods.index)
+        sources = sources.one_row_each(np.flatnonzero(periods.index == np.flatnonzero(sizes == sizes.max())[-1]))
+    return totals_among(sources)
+
+
+def totals_among(sources: Sources) -> Totals:
+    """For sources with a row for each area."""
     evidence = evidence_of(sources)
     count = len(evidence.codes)
     found: dict[int, Total] = {}
