@@ -39,7 +39,7 @@ class Results:
 
     @cached_property
     def estimates(self) -> pd.DataFrame:
-        """A row for each area, as in estimates.csv."""
+        """A row for each area, or each area and period, as in estimates.csv."""
         return answer_tables.estimates_with_chances(self._pipeline)
 
     @cached_property
@@ -71,7 +71,7 @@ class Results:
         return answer_tables.regions_frame(self._pipeline, column)
 
     def difference(self, first: str | int, second: str | int) -> pd.DataFrame:
-        """One row on how far the area with the first code lies above the other, as in difference.csv."""
+        """How far the area with the first code lies above the other, in each period if any, as in difference.csv."""
         return answer_tables.difference_frame(self._pipeline, [str(first), str(second)])
 
     @cached_property
@@ -95,10 +95,10 @@ class Results:
 
     def __repr__(self) -> str:
         prepared = self._pipeline.prepared
-        return (
-            f"<Results: {prepared.choice.kind.title}, {prepared.in_model.sum():,} of {len(prepared.status):,} areas "
-            f"in the model>"
-        )
+        sources = prepared.sources
+        areas = f"{sources.count(prepared.in_model):,} of {sources.count():,} areas"
+        periods = f", over {len(sources.periods.names):,} periods" if sources.periods else ""
+        return f"<Results: {prepared.choice.kind.title}, {areas} in the model{periods}>"
 
 
 def _data_paths(given: object) -> list[Path]:

@@ -16,7 +16,9 @@ from saecore.advice.verdict import benchmark_harm
 from saecore.benchmarking.methods import ALLOCATION_TITLES, METHODS
 from saecore.errors import InputError
 from saecore.inputs.derived_groups import group_in_words
+from saecore.inputs.periods import group_name
 from saecore.outputs.benchmark_tables import starting_targets
+from saecore.settings.targets import by_path, nested
 
 
 def _switch(space: Workspace, method: str, on: bool) -> None:
@@ -98,7 +100,7 @@ def _targets(space: Workspace) -> None:
     edition, given, typed = space.choices.get("targets", (0, {}, None))
     if typed != rule.target or f"targets:{edition}" not in st.session_state:
         edition += 1
-        given = rule.target if isinstance(rule.target, dict) else {"All areas": rule.target}
+        given = {} if rule.target is None else by_path(rule.target)
         space.choices["targets"] = edition, given, rule.target
     key = f"targets:{edition}"
 
@@ -109,13 +111,13 @@ def _targets(space: Workspace) -> None:
         if None in values:
             space.faults = ["Every group needs a target, so the blank one was put back."]
         else:
-            target = dict(zip(given, values, strict=True)) if isinstance(rule.target, dict) else values[0]
+            target = nested(dict(zip(given, values, strict=True)))
             space.change({"benchmark.target": target})
         space.choices["targets"] = edition, given, target
 
     column = st.column_config.NumberColumn(format="%.10g", required=True, step=1e-10)
     left, right = st.columns(2, vertical_alignment="center")
-    frame = pd.DataFrame({"Group": list(given), "Target": list(given.values())})
+    frame = pd.DataFrame({"Group": [group_name(path) or "All areas" for path in given], "Target": list(given.values())})
     left.data_editor(
         frame,
         key=key,

@@ -75,7 +75,7 @@ def _basis(fitted: Fitted) -> dict[str, Any]:
     if prepared.choice.needs.variance != "none":
         variances = (prepared.choice.smoothing, prepared.table.variance[inside].tobytes())
     return {
-        "is fitted to other areas or units": (tuple(prepared.sources.areas.codes[inside]), records),
+        "is fitted to other areas or units": (tuple(prepared.sources.areas.row_codes[inside]), records),
         "has its likelihood on another scale": first.likelihood if isinstance(first, HasCriteria) else None,
         "is fitted to other direct estimates": prepared.table.direct[inside].tobytes(),
         "uses other sampling variances": variances,
@@ -94,10 +94,10 @@ def _scorecard(pipeline: Pipeline) -> Scorecard:
         **criteria,
         "Area variance": fits[0].area_variance[0] if len(fits) == 1 else np.nan,
         "Median RRMSE": known_median(model.rrmse),
-        "Publishable areas": count_publishable(model.releasable_rrmse, pipeline.analysis.release),
+        f"Publishable {pipeline.sources.noun}s": count_publishable(model.releasable_rrmse, pipeline.analysis.release),
         "Warnings": ", ".join(dict.fromkeys(warned)) or "None",
     }
-    estimates = pd.Series(model.estimate, pipeline.sources.areas.codes)
+    estimates = pd.Series(model.estimate, pipeline.sources.areas.row_codes)
     return Scorecard(figures, _basis(pipeline.fitted), estimates, unranked)
 
 
@@ -204,7 +204,7 @@ def _sway(pipeline: Pipeline, area: int) -> Sway:
     change = without.prepared.expand(without.fitted.whole.estimate[0]) - model.estimate
     error = np.sqrt(model.mse)
     moved = np.abs(change) / np.where(error > 0, error, np.nan)
-    moved[area] = np.nan
+    moved[pipeline.sources.area_index == pipeline.sources.area_index[area]] = np.nan
     return Sway(float(np.nanmedian(moved)), float(np.nanmax(moved)), pipeline.sources.names[np.nanargmax(moved)])
 
 

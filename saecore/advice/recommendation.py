@@ -17,6 +17,7 @@ from saecore.advice.remedies import switch_to
 from saecore.advice.shapes import LeftOut, gain, left_out, shapes_for, squared_terms
 from saecore.advice.weighing import cost_of_ignoring_clusters, weigh_checks, with_cluster_effect
 from saecore.errors import InputError
+from saecore.inputs.options import takes
 from saecore.models import registry
 from saecore.models.capabilities import HasUnits
 from saecore.pipeline.steps import PRESENTATION, Pipeline
@@ -220,8 +221,9 @@ def _is_tied(candidate: Candidate, lowest: Candidate) -> bool:
 
 def _area_contest(pipeline: Pipeline, evidence: Evidence) -> Contest:
     needs = pipeline.prepared.choice.needs
-    # Counts and census counts are columns that only the user's own model has a use for.
+    # Counts, census counts and periods are columns that only the user's own model has a use for.
     is_bound = needs.values == "count" or "census_count" in needs.columns or not pipeline.prepared.table.has_variance
+    is_bound = is_bound or not takes(registry.DEFAULT, pipeline.analysis.data)
     mean = Mean.of(pipeline, needs.shape) if is_bound else _best_mean(pipeline, evidence)
     base = mean.pipeline
     contest = Contest(AreaStage(base.prepared, mean.fits), pipeline.memo.report)

@@ -16,6 +16,7 @@ from saecore.pipeline.figures import Estimates
 from saecore.pipeline.steps import Pipeline
 from saecore.settings import Analysis, Benchmark, File, setting
 from saecore.settings.model_section import OPTION_KEYS
+from saecore.settings.targets import by_path, nested
 from saecore.tables.missing_codes import EVERY_COLUMN, with_more_codes
 from saecore.text import listed, quoted
 
@@ -80,10 +81,8 @@ def divide_by_100(pipeline: Pipeline) -> Remedy | None:
         return None
     changes: dict[str, Any] = {"data.in_percent": [*data.in_percent, *columns]}
     target = None if is_marked else pipeline.analysis.benchmark.target
-    if isinstance(target, dict):
-        changes["benchmark.target"] = {group: value / 100 for group, value in target.items()}
-    elif target is not None:
-        changes["benchmark.target"] = target / 100
+    if target is not None:
+        changes["benchmark.target"] = nested({path: value / 100 for path, value in by_path(target).items()})
     return Remedy(f"Read {listed(columns)} as percentages, dividing by 100", changes)
 
 

@@ -181,9 +181,7 @@ def _fit_reasons(fitted: Fitted) -> Iterator[Reason]:
 
 
 def _size_reasons(fitted: Fitted) -> Iterator[Reason]:
-    counts = {
-        domain.name: int(fit.in_model.sum()) for domain, fit in zip(fitted.prepared.domains, fitted.fits, strict=True)
-    }
+    counts = {domain.name: fit.areas_in_model for domain, fit in zip(fitted.prepared.domains, fitted.fits, strict=True)}
     name, fewest = min(counts.items(), key=lambda item: item[1])
     areas = counted(fewest, "area") + (f" in domain {name}" if name else "")
     if fewest < TOO_FEW_AREAS:

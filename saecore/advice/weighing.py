@@ -98,7 +98,7 @@ def _outliers(pipeline: Pipeline, domain: int, check: Check) -> tuple[bool, str]
     largest = np.abs(diagnosis.area_residuals.standardized[0, named]).max(initial=0)
     if check.name == "influence" and largest > _WILD_RESIDUAL:
         return True, f"It lies {largest:.1f} standard deviations from its prediction, so check its data."
-    codes = pipeline.sources.areas.codes[diagnosis.areas[named]]
+    codes = pipeline.sources.areas.row_codes[diagnosis.areas[named]]
     move = _refit_move(pipeline, domain, {"model.exclude": [*pipeline.analysis.model.exclude, *codes]})
     return _move_words(move, f"Leaving out {listed(check.areas, 3)}")
 

@@ -227,6 +227,11 @@ def _describe(output: Output, out: Path) -> None:
         say_rehearsal(output.verdict)
         say("")
     publishable = f"{summary['publishable']:,} publishable"
+    if "periods" in summary:
+        rows = sum(summary["rows"].values())
+        publishable = (
+            f"{summary['publishable']:,} of their {rows:,} rows in {len(summary['periods'])} periods publishable"
+        )
     if summary["verdict"]["status"] == "unsound":
         publishable = "every file marked as unsound"
     in_model = f"{summary['areas_in_model']:,} of {counted(total, 'area')} in the model"

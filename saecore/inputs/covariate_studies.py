@@ -72,8 +72,9 @@ def far_areas_warning(study: CovariateStudy, prepared: Prepared) -> Message | No
     areas = study.areas[far[np.argsort(-np.nan_to_num(found.leverage[far]), kind="stable")]]
     beyond = [term.name for term in study.terms if study.outside(term)[far].any()]
     where = f"in {listed(beyond)}" if beyond else "in the combination of the covariates, though in no single one"
+    unsampled = counted(prepared.sources.count(areas), "unsampled area")
     sentence = (
-        f"The model extrapolates to {counted(prepared.sources.count(areas), 'unsampled area')} ({listed(prepared.sources.names[areas])}), "
+        f"The model extrapolates to {unsampled} ({listed(prepared.sources.names[areas])}), "
         f"far outside the sampled areas {where}. No data test the model there, and the MSEs assume that it holds. "
         "Check those values, try the log of a skewed covariate, or publish those estimates with a caution."
     )

@@ -76,9 +76,10 @@ def _from_pairs(sources: Sources) -> Neighbours:
 
 
 def _find(sources: Sources) -> Neighbours:
+    """Over time too, they are among the distinct areas."""
     file = sources.data.boundaries
     if file is None or sources.data.neighbours or "neighbours" in sources.library.frames:
-        return _from_pairs(sources)
+        return _from_pairs(sources.by_area)
     shapes = sources.library.memo.call(match_shapes, file, sources.library, sources, keep=2)
     return Neighbours(base_name(file.file), False, len(shapes.rings), sharing_a_vertex(shapes.rings))
 
@@ -145,4 +146,4 @@ def check_neighbours(sources: Sources, kind: AnyKind, are_needed: bool) -> list[
             "Add a file with a row for each pair of neighbours."
         )
         raise InputError(Message(sentence, fix={"model.kind": DEFAULT.name}))
-    return [*neighbours.warnings, *_island_warnings(sources, neighbours)]
+    return [*neighbours.warnings, *_island_warnings(sources.by_area, neighbours)]

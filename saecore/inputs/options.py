@@ -6,7 +6,7 @@ from typing import Any
 from saecore.errors import Faults, InputError
 from saecore.messages import Message
 from saecore.models.kinds import AnyKind, Given, Needs
-from saecore.models.registry import KINDS, kind_named
+from saecore.models.registry import DEFAULT, FOR_PERIODS, KINDS, kind_named
 from saecore.settings import LIMIT_ROLES, Analysis, Data, Model, Smoothing
 from saecore.settings.model_section import given_options
 from saecore.settings.sections import Section
@@ -81,7 +81,7 @@ def takes(kind: AnyKind, data: Data) -> bool:
 def _check_period(kind: AnyKind, data: Data) -> None:
     if takes(kind, data):
         return
-    other = next(other for other in KINDS.values() if takes(other, data))
+    other = FOR_PERIODS if data.period else DEFAULT
     sentence = (
         f"The {kind.title} model needs a row for each area and period. Choose the column for 'period' in the data "
         f"settings, or use the {other.title} model."

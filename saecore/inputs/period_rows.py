@@ -163,7 +163,7 @@ def _with_shared_periods(files: dict[int, _Dated], warnings: list[str]) -> dict[
         if len(new):
             warnings.append(
                 f"{counted(len(new), 'period')} only in {file.table.name}: {listed(file.names[new], 10)}. The model "
-                "predicts those too, and each change is from the period just before. Delete those rows if it should not."
+                "predicts those too, and each change is from the period just before. If it should not, delete them."
             )
         found[new] = len(known) + np.arange(len(new))
         known = np.concatenate([known, file.names[new]])

@@ -70,6 +70,13 @@ class Prepared:
         """The areas that keep their direct estimate, with an MSE of 0. No model sees them."""
         return self.status == "exact"
 
+    @cached_property
+    def area_status(self) -> Texts:
+        """For each distinct area: 'in_model' if any of its rows is, and otherwise the status of its latest."""
+        area = self.sources.area_index
+        latest = self.status[np.diff(area, append=-1) != 0]
+        return np.where(np.bincount(area, self.in_model) > 0, "in_model", latest).astype(object)
+
     def joined(self, models: Sequence[AnyModel]) -> Predictor:
         """A model for each domain, seen as one over the modelled areas."""
         if len(models) == 1:

@@ -73,7 +73,7 @@ def has_equal_weights(rule: Benchmark, data: Data) -> bool:
 
 def group_areas(rule: Benchmark, sources: Sources, view: View, areas: Ints) -> tuple[Groups, tuple[Path, ...]]:
     """A constraint never spans periods."""
-    groups, paths = _by_column(rule, sources, view, areas)
+    groups, paths = groups_by_column(rule, sources, view, areas)
     if not (periods := sources.periods):
         return groups, paths
     pairs, index = np.unique(periods.index[areas] * groups.count + groups.index, return_inverse=True)
@@ -81,7 +81,7 @@ def group_areas(rule: Benchmark, sources: Sources, view: View, areas: Ints) -> t
     return Groups(index, len(pairs)), tuple(dated)
 
 
-def _by_column(rule: Benchmark, sources: Sources, view: View, areas: Ints) -> tuple[Groups, tuple[Path, ...]]:
+def groups_by_column(rule: Benchmark, sources: Sources, view: View, areas: Ints) -> tuple[Groups, tuple[Path, ...]]:
     name = rule.group
     if not name:
         return Groups(np.zeros(len(areas), int), 1), ((),)

@@ -182,6 +182,11 @@ class Fit(Predictions):
     model: AnyModel
     area_variance: Floats
 
+    @property
+    def areas_in_model(self) -> int:
+        """The distinct areas that have data in the model."""
+        return int(self.in_model.sum())
+
     @abstractmethod
     def residuals(self) -> Residuals:
         """Of the observations in the model."""

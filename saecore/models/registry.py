@@ -3,6 +3,7 @@
 from saecore.errors import InputError
 from saecore.models.area import binomial_logit, fay_herriot, log_mean, logistic_mean
 from saecore.models.area.bayes import hierarchical_bayes
+from saecore.models.area.rao_yu import model as rao_yu
 from saecore.models.kinds import AnyKind
 from saecore.models.unit import nested_error
 from saecore.survey.prediction import Shape
@@ -16,6 +17,7 @@ KINDS: dict[str, AnyKind] = {
         log_mean.KIND,
         binomial_logit.KIND,
         hierarchical_bayes.KIND,
+        rao_yu.KIND,
         nested_error.KIND,
     )
 }
@@ -25,6 +27,7 @@ FOR_PROPORTIONS = logistic_mean.KIND
 FOR_COUNTS = binomial_logit.KIND
 FOR_ZERO_VARIANCE = hierarchical_bayes.KIND
 FOR_SHAPE: dict[Shape, AnyKind] = {"linear": DEFAULT, "logistic": FOR_PROPORTIONS, "log": log_mean.KIND}
+FOR_PERIODS = rao_yu.KIND
 FOR_UNITS = nested_error.KIND
 
 

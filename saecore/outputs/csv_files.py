@@ -10,6 +10,7 @@ from saecore.outputs import answer_tables, frames, release
 from saecore.outputs.marks import export_warning, with_warning
 from saecore.outputs.summary import summarise
 from saecore.outputs.summary_json import to_json
+from saecore.pipeline.changes import changes_of
 from saecore.pipeline.figures import final_figures, model_estimates
 from saecore.pipeline.steps import Pipeline
 from saecore.settings import Release
@@ -36,7 +37,7 @@ def diagnostics_table(pipeline: Pipeline) -> pd.DataFrame:
 
 
 def release_table(pipeline: Pipeline) -> pd.DataFrame:
-    return release.release_frame(final_figures(pipeline), export_warning(pipeline))
+    return release.release_frame(final_figures(pipeline), export_warning(pipeline), changes_of(pipeline))
 
 
 def ranks_table(pipeline: Pipeline) -> pd.DataFrame:

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from saecore.benchmarking.constraints import Constraints
-from saecore.numerics.arrays import Floats, Texts
+from saecore.numerics.arrays import Bools, Floats, Texts
 from saecore.outputs.frames import as_frame
 from saecore.outputs.marks import with_warning
+from saecore.pipeline.changes import PeriodChanges
 from saecore.pipeline.figures import EXACT, RELIABLE, WITHHELD, Final
 from saecore.text import decimals_for
 
@@ -80,7 +81,15 @@ def _when_unsound(quality: Texts) -> Texts:
     return np.where(np.isin(quality, (*WITHHELD, EXACT)), quality, flagged)
 
 
-def release_frame(final: Final, warning: str = "") -> pd.DataFrame:
+def _change_columns(changes: PeriodChanges, shown: Bools, decimals: int) -> dict[str, Any]:
+    """A change is withheld with either of its ends, which it would otherwise give away."""
+    shown = shown & shown[changes.previous] & changes.known
+    figures = {"change": changes.estimate, "change_lower": changes.lower, "change_upper": changes.upper}
+    columns = {name: np.where(shown, np.round(values, decimals), np.nan) for name, values in figures.items()}
+    return columns | {"change_verdict": np.where(shown, changes.direction, "").astype(object)}
+
+
+def release_frame(final: Final, warning: str = "", changes: PeriodChanges | None = None) -> pd.DataFrame:
     """`warning` is that of an unsound verdict, from `marks.export_warning`. It blanks no figure."""
     prepared = final.prepared
     quality = final.quality
@@ -91,7 +100,12 @@ def release_frame(final: Final, warning: str = "") -> pd.DataFrame:
     for name, values in _rounded_columns(final).items():
         columns[name] = np.where(shown, values, np.nan)
     columns["quality"] = _when_unsound(quality) if warning else quality
+    if changes:
+        columns |= _change_columns(changes, shown, release_decimals(final))
     synthetic = final.is_synthetic
     if synthetic.any():
-        columns["note"] = np.where(synthetic, "synthetic only", "").astype(object)
+        area = prepared.sources.area_index
+        has_other_periods = np.bincount(area, prepared.in_model)[area] > 0
+        note = np.where(has_other_periods, "from other periods and covariates", "synthetic only")
+        columns["note"] = np.where(synthetic, note, "").astype(object)
     return with_warning(as_frame(prepared, columns), warning)

@@ -12,11 +12,13 @@ from saecore.diagnostics.checks import Check
 from saecore.messages import Message
 from saecore.models.base import Fit
 from saecore.models.capabilities import HasCriteria
+from saecore.numerics.arrays import Texts
 from saecore.outputs import notices
 from saecore.outputs.answer_text import asked_notes
 from saecore.outputs.benchmark_tables import aggregates_frame, cost_frame
 from saecore.outputs.frames import reference_frame
 from saecore.outputs.verdict_text import judged_checks
+from saecore.pipeline.changes import FALL, RISE, UNCLEAR, changes_of
 from saecore.pipeline.figures import chosen_benchmarks, final_figures, model_estimates
 from saecore.pipeline.steps import Pipeline
 from saecore.survey.eligibility import STATUSES
@@ -73,6 +75,16 @@ class DomainSummary:
 
 
 @dataclass(frozen=True)
+class OverTime:
+    """`rows` counts the rows by status, and `changes` counts them by whether they rose, fell or are unclear."""
+
+    periods: list[str]
+    period_steps: list[int]
+    rows: dict[str, int]
+    changes: dict[str, int]
+
+
+@dataclass(frozen=True)
 class Summary:
     """`areas` counts the areas by status. A table is None where the analysis has no benchmark, or no reference."""
 
@@ -80,6 +92,7 @@ class Summary:
     model: str
     verdict: Verdict
     areas: dict[str, int]
+    over_time: OverTime | None
     domains: list[DomainSummary]
     is_split: bool
     seconds: float
@@ -111,7 +124,7 @@ def fit_figures(fit: Fit) -> FitFigures:
     return FitFigures(
         area_variance=float(fit.area_variance[0]),
         unit_variance=unit_variance,
-        areas_in_model=int(fit.in_model.sum()),
+        areas_in_model=fit.areas_in_model,
         r_squared=statistics.r_squared,
         r_squared_notes=statistics.r_squared_caveats,
         log_likelihood=criteria.log_likelihood if criteria else np.nan,
@@ -137,6 +150,19 @@ def _domain_summary(pipeline: Pipeline, domain: int) -> DomainSummary:
     )
 
 
+def _by_status(statuses: Texts) -> dict[str, int]:
+    return {status: int((statuses == status).sum()) for status in STATUSES}
+
+
+def _over_time(pipeline: Pipeline) -> OverTime | None:
+    periods = pipeline.sources.periods
+    changes = changes_of(pipeline)
+    if not (periods and changes):
+        return None
+    counts = {direction: int((changes.direction == direction).sum()) for direction in (RISE, FALL, UNCLEAR)}
+    return OverTime(list(periods.names), periods.steps.tolist(), _by_status(pipeline.prepared.status), counts)
+
+
 def summarise(pipeline: Pipeline) -> Summary:
     analysis = pipeline.analysis
     prepared = pipeline.prepared
@@ -151,7 +177,8 @@ def summarise(pipeline: Pipeline) -> Summary:
         title=analysis.title,
         model=prepared.choice.kind.name,
         verdict=verdict_of(pipeline),
-        areas={status: int((prepared.status == status).sum()) for status in STATUSES},
+        areas=_by_status(prepared.area_status),
+        over_time=_over_time(pipeline),
         domains=domains,
         is_split=bool(analysis.data.split_by),
         seconds=pipeline.fitted.seconds,

@@ -97,6 +97,7 @@ def summary_values(summary: Summary) -> dict[str, Any]:
         "model": summary.model,
         "verdict": _verdict(summary.verdict),
         "areas": summary.areas,
+        **(asdict(summary.over_time) if summary.over_time else {}),
         **model,
         "seconds": summary.seconds,
         "publishable_direct": summary.publishable_direct,

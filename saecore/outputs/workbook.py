@@ -47,6 +47,11 @@ _KEY = {
     "cooks_distance, leverage": "How much the area sways the coefficients, and how much it could",
     "chance_model_better": "The chance that the model has the lower design MSE here, were its parameters known",
 }
+_KEY_OVER_TIME = {
+    "change, change_mse": "The estimate less the area's in the previous period, and its MSE, before benchmarking",
+    "change_lower, change_upper": "The interval of that change",
+    "change_verdict": "'rise' or 'fall' where that interval leaves out 0, and otherwise 'unclear'",
+}
 _PERCENT = ("direct_cv", "rrmse", "chance_model_better", "chance_above", "chance_first_higher")
 
 
@@ -167,6 +172,7 @@ def workbook(pipeline: Pipeline) -> bytes:
         for name, table in _long_tables(pipeline, records).items():
             _write_sheet(book, name, table)
         _write_sheet(book, "record", _record(pipeline))
-        _write_sheet(book, "key", pd.DataFrame(_KEY.items(), columns=["column", "meaning"]))
+        key = _KEY | _KEY_OVER_TIME if records.over_time else _KEY
+        _write_sheet(book, "key", pd.DataFrame(key.items(), columns=["column", "meaning"]))
         book.get_worksheet_by_name("verdict").activate()
     return buffer.getvalue()

@@ -21,7 +21,7 @@ class LikeThisSurvey(Scenario):
         self.rule = rule
         self.estimators = estimators
         self.block = 5
-        self.area_names = list(prepared.sources.areas.codes[prepared.modelled])
+        self.area_names = list(prepared.sources.areas.row_codes[prepared.modelled])
         self.sample_size = prepared.table.sample_size[prepared.modelled]
         self.in_model = stage.sampled[prepared.modelled]
 

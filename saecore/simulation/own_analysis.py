@@ -11,6 +11,7 @@ from saecore.benchmarking.constraints import Constraints
 from saecore.errors import InputError
 from saecore.inputs.prepared import Prepared
 from saecore.inputs.sources import Library
+from saecore.inputs.targets import groups_by_column
 from saecore.models.base import Fit, Predictions
 from saecore.models.capabilities import HasUnits, Lacking
 from saecore.models.data import Departure
@@ -19,7 +20,7 @@ from saecore.numerics.arrays import Floats, Groups, Ints
 from saecore.numerics.streams import Stream, generator
 from saecore.pipeline.steps import Pipeline
 from saecore.rehearsal.stage import Stage
-from saecore.settings import Analysis, all_files
+from saecore.settings import Analysis, Benchmark, all_files
 from saecore.simulation.like_this import LikeThisSurvey
 from saecore.simulation.own_populations import pseudo_population, uploaded_population
 from saecore.simulation.populations import Population, Resampled, simple_random_samplers
@@ -98,7 +99,7 @@ class FromModel(Scenario):
         self.departure = departure
         self.constraints = constraints
         self.estimators = estimators
-        self.area_names = list(prepared.sources.areas.codes[prepared.modelled])
+        self.area_names = list(prepared.sources.areas.row_codes[prepared.modelled])
         self.sample_size = prepared.table.sample_size[prepared.modelled]
         self.in_model = fit.in_model
         largest_block = 5 if estimators.needs_single_fits(fit.model) else 100
@@ -109,12 +110,17 @@ class FromModel(Scenario):
         return draw.truth, self.estimators.apply(draw.model, count, against_truth(self.constraints, draw.truth), rng)
 
 
-def _departure(scenario: str, areas: int, constraints: Constraints | None) -> Departure:
+def _departure(scenario: str, prepared: Prepared, rule: Benchmark | None) -> Departure:
+    """`rule` is None without a benchmark. An area keeps its group in every period."""
     if scenario != "different_groups":
         return Departure(heavy_tails=scenario == "heavy_tails")
-    groups = Groups(np.arange(areas) % 3, 3)
-    if constraints and constraints.groups.count > 1:
-        groups = constraints.groups
+    sources = prepared.sources
+    groups = Groups(np.unique(sources.area_index[prepared.modelled], return_inverse=True)[1] % 3, 3)
+    if rule:
+        estimated = np.append(prepared.modelled, np.flatnonzero(prepared.exact))
+        own, _ = groups_by_column(rule, sources, sources.area_view([]), estimated)
+        if own.count > 1:
+            groups = Groups(own.index[: len(prepared.modelled)], own.count)
     position = groups.spread(np.linspace(-1, 1, groups.count))
     return Departure(slope=0.5 * position, shift=1.5 * position)
 
@@ -200,7 +206,7 @@ def study_of(pipeline: Pipeline, replicates: int | None = None) -> Study:
             population, areas = _population(name, analysis, pipeline.library, prepared, first_fit)
             scenarios.append(_resampled(name, population, areas, first_fit, constraints, estimators))
         else:
-            departure = _departure(name, len(prepared.modelled), constraints)
+            departure = _departure(name, prepared, analysis.benchmark if benchmarks else None)
             scenarios.append(FromModel(name, whole, prepared, departure, constraints, estimators))
 
     notes = _notes(scenarios, first_fit, constraints, is_smoothed=bool(prepared.choice.smoothing))

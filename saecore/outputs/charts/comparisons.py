@@ -12,7 +12,7 @@ from saecore.simulation.measures import MEASURES, OUTSIDE, Outcome, estimator_ti
 
 
 def two_candidates(subject: Subject, comparison: Comparison, across: str, up: str) -> Chart:
-    codes = subject.pipeline.sources.areas.codes
+    codes = subject.pipeline.sources.areas.row_codes
     x, y = (comparison.cards[name].estimates.reindex(codes).to_numpy() for name in (across, up))
     return Chart(
         "candidates",

@@ -224,6 +224,7 @@ def candidates(comparison: Comparison) -> pd.DataFrame:
         "Area variance": number,
         "Median RRMSE": percent,
         "Publishable areas": "{:,}".format,
+        "Publishable area-periods": "{:,}".format,
     }
     return _written(comparison.table, write)
 

@@ -156,6 +156,10 @@ class RaoYuFit(AreaFit, HasChanges, HasInfluence, HasCriteria, HasMaximumLikelih
         return self.blocks.parameters
 
     @property
+    def areas_in_model(self) -> int:
+        return len(np.unique(self.model.data.area[self.in_model]))
+
+    @property
     def at_boundary(self) -> Bools:
         """Only with both variances at zero do the areas' own data get no weight."""
         return self.parameters.effect_variance == 0
