@@ -79,8 +79,8 @@ class Workspace:
     @property
     def substance(self) -> Hashable:
         """Equal whenever the verdict and all advice would be."""
-        bare = changed(self.analysis, dict.fromkeys(PRESENTATION))
-        return bare.model_dump_json(), *(hash(content) for content in self.work.files.values())
+        bare = self.analysis.model_dump_json(exclude=set(PRESENTATION))
+        return bare, *(hash(content) for content in self.work.files.values())
 
     @property
     def has_unsaved_work(self) -> bool:
