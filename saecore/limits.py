@@ -19,6 +19,10 @@ COLUMNS = 5_000
 COEFFICIENTS = 200
 SAMPLED_AREAS = 50_000
 """Areas in a model fitted by MCMC, whose kept draws take 16 kB an area."""
+SPATIAL_AREAS = 20_000
+"""Areas on the map of one spatial model."""
+SPATIAL_BAND = 20_000_000
+"""Its areas times the width of its matrices' band. On a real map that width is about three times the root of areas."""
 DOMAINS = 200
 """Values of the column named by `split_by`, each of which gets a model of its own."""
 REPLICATES = 100_000

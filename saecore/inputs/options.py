@@ -56,7 +56,7 @@ def _own_options(kind: AnyKind, model: Model, faults: Faults, messages: list[Mes
         titles = listed([owner.title for owner in owners])
         unused = f"'{key}' in [model] does not apply to the {kind.title} model, only to {titles}."
         removal = {f"model.{key}": None}
-        if owners[0].keys[key].changes_the_model:
+        if kind.is_strict or owners[0].keys[key].changes_the_model:
             faults.add(Message(f"{unused} Remove it, or change the model's kind.", fix=removal))
         else:
             messages.append(Message(f"{unused} It was not used.", fix=removal))
@@ -104,8 +104,12 @@ def choose(specification: Specification) -> Choice:
     own = _own_options(kind, specification.model, faults, messages)
     for role in ("effect_scale", "precision"):
         if getattr(data, role) and f"data.{role}" not in kind.uses:
-            sentence = f"The {kind.title} model has no {role.replace('_', ' ')}, so that column was not used."
-            messages.append(Message(sentence, fix={f"data.{role}": None}))
+            lacks = f"The {kind.title} model has no {role.replace('_', ' ')}"
+            removal = {f"data.{role}": None}
+            if kind.is_strict:
+                faults.add(Message(f"{lacks}. Remove '{role}' in [data], or change the model's kind.", fix=removal))
+            else:
+                messages.append(Message(f"{lacks}, so that column was not used.", fix=removal))
     _check_precision(data, faults)
     faults.stop_if_any()
 

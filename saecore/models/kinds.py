@@ -57,6 +57,8 @@ class Kind(Generic[DataT, OptionsT]):
     needs: Callable[[OptionsT, Given], Needs]
     uses: frozenset[str] = frozenset()
     """Settings outside [model] that only some models use, such as 'data.effect_scale'."""
+    is_strict: bool = False
+    """Whether every setting of another model is a fault. Otherwise those that are harmless only draw a warning."""
 
     @property
     def keys(self) -> dict[str, Option]:

@@ -22,6 +22,7 @@ class Stream(IntEnum):
     STAND_INS = 14
     REHEARSAL = 15
     RANKS = 16
+    JOINT_ERRORS = 20
 
 
 def generator(seed: int, stream: Stream, *parts: int) -> np.random.Generator:
