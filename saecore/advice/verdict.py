@@ -41,6 +41,8 @@ _CHECK_CLAUSES = {
     "calibration": "the estimates do not add up to what the survey says",
     "informative_sampling": "the model ignores survey weights that matter",
     "clustering": "the model ignores the sample's clusters",
+    "period_levels": "the model misses a movement that all areas share",
+    "serial_correlation": "the model misjudges how far one period's errors carry into the next",
     "spatial": "the model misses a regional pattern",
 }
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from saecore.advice import over_time
 from saecore.diagnostics import checks, residual_checks
 from saecore.diagnostics.checks import Check
 from saecore.diagnostics.spatial import spatial_pattern_in
@@ -31,6 +32,7 @@ _MATERIAL_THIRD = 0.91
 _FEW_OBSERVATIONS = 100
 """Below this the rehearsal's stand-ins are drawn from one band, and so do not carry a change of spread."""
 _WILD_RESIDUAL = 4.0
+_MATERIAL_CORRELATION = 0.2
 
 
 @dataclass(frozen=True)
@@ -152,6 +154,25 @@ def cost_of_ignoring_clusters(pipeline: Pipeline, domain: int) -> tuple[bool, st
     return moves, f"{coverage_words} {move_words}".strip()
 
 
+def _cost_of_serial_correlation(pipeline: Pipeline, domain: int) -> tuple[bool, str]:
+    """The rehearsal draws the sampling errors as the model takes them to be, so it cannot see this."""
+    diagnosis = pipeline.fitted.diagnoses[domain]
+    assert diagnosis.serial_correlation is not None
+    truer = over_time.with_suggested_overlap(diagnosis.fit.model)
+    if truer.model.options == diagnosis.fit.model.options:
+        excess = diagnosis.serial_correlation.excess
+        return abs(
+            excess
+        ) > _MATERIAL_CORRELATION, f"It amounts to a correlation of {excess:.2f} in the sampling errors."
+    level = pipeline.analysis.uncertainty.level
+    coverage = over_time.coverage_if_true(diagnosis.fit, truer, level, pipeline.interval_factor())
+    words = (
+        f"The residuals suggest a sampling autocorrelation of {truer.model.options.sampling_autocorrelation:g}, under "
+        f"which the intervals would cover about {percent(coverage, 0)}."
+    )
+    return coverage < coverage_limit(_MATERIAL_COVERAGE, level), words
+
+
 def _effect(pipeline: Pipeline, domain: int, check: Check) -> tuple[bool, str]:
     """Whether the fault is material, and by how much."""
     diagnosis = pipeline.fitted.diagnoses[domain]
@@ -178,6 +199,10 @@ def _effect(pipeline: Pipeline, domain: int, check: Check) -> tuple[bool, str]:
         )
         _, area, counts = np.unique(diagnosis.owners, return_inverse=True, return_counts=True)
         return _move_words(_pattern_move(diagnosis, (pattern / np.sqrt(counts))[area]), "Borrowing from neighbours")
+    if check.name == "period_levels":
+        return _move_words(over_time.worst_period_move(pipeline, domain), "In the worst period, a level of its own")
+    if check.name == "serial_correlation":
+        return _cost_of_serial_correlation(pipeline, domain)
     if check.name == "coverage" and check.statistic is not None:
         return check.statistic < _MATERIAL_COVERAGE, ""
     if check.name == "posterior_predictive":

@@ -26,6 +26,8 @@ TITLES = {
     "clustering": "Clustering",
     "posterior_predictive": "Posterior predictive",
     "spatial": "Spatial pattern",
+    "period_levels": "Periods",
+    "serial_correlation": "Serial correlation",
 }
 _CHARTS = {
     "variance_dependence": "variance_dependence",
@@ -40,6 +42,8 @@ _CHARTS = {
     "calibration": "calibration",
     "informative_sampling": "weights",
     "clustering": "residuals",
+    "period_levels": "residuals_by_period",
+    "serial_correlation": "successive_residuals",
     "posterior_predictive": "predictive",
     "spatial": "neighbour_residuals",
 }

@@ -9,16 +9,16 @@ import numpy as np
 
 from saecore.benchmarking.bootstrap import Refits
 from saecore.benchmarking.constraints import Constraints
-from saecore.diagnostics import checks, residual_checks, simulated, smoothing_check, survey_checks
+from saecore.diagnostics import checks, over_time, residual_checks, simulated, smoothing_check, survey_checks
 from saecore.diagnostics.dependence import Dependence, dependence_of
 from saecore.diagnostics.spatial import spatial_check
 from saecore.inputs.layouts.base import Domain
 from saecore.inputs.neighbours import Neighbours
 from saecore.inputs.prepared import Prepared
 from saecore.models.base import Fit
-from saecore.models.capabilities import HasGapVariance, HasInfluence, HasPosterior, HasUnits, Lacking, find
+from saecore.models.capabilities import HasChanges, HasGapVariance, HasInfluence, HasPosterior, HasUnits, Lacking, find
 from saecore.models.values import Influence, Residuals
-from saecore.numerics.arrays import Floats, Ints, Texts
+from saecore.numerics.arrays import Floats, Groups, Ints, Texts
 from saecore.numerics.streams import Stream, generator
 from saecore.progress import Progress
 from saecore.survey.mean_smoothing import DirectEstimates
@@ -161,7 +161,21 @@ class Diagnosis:
             found.append(residual_checks.informative_sampling(residuals, self.basis, weight, self.fit.is_weighted))
             if self.prepared.specification.data.cluster:
                 found.append(residual_checks.clustering(self.fit.clustering()))
+        if self.fit.supports(HasChanges):
+            found += self._checks_over_time()
         return found
+
+    def _checks_over_time(self) -> list[checks.Check]:
+        periods = self.prepared.sources.periods
+        assert periods is not None
+        groups = Groups(periods.index[self.owners], len(periods.names))
+        misses = over_time.period_misses(self.patterns.residuals, self.basis, groups)
+        return [over_time.period_levels(misses, periods.names), over_time.serial_correlation(self.serial_correlation)]
+
+    @cached_property
+    def serial_correlation(self) -> over_time.SerialCorrelation | None:
+        """For a model over time."""
+        return over_time.serial_correlation_of(self.fit, self.patterns.residuals, self.basis)
 
     @cached_property
     def simulated_checks(self) -> list[checks.Check]:
