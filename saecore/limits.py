@@ -33,6 +33,7 @@ ABSENT_CELLS = 20_000_000
 """Cells that rows shorter than the header lack, each of which takes memory but no room in the file."""
 
 ANALYSIS_BYTES = 4 * 10**6
+SERIES_DRAWN = 12
 ANALYSIS_TABLES = 50_000
 """Sections, tables and lists in an analysis file. Each costs the parser far more than a plain value does."""
 SETTING_DEPTH = 8

@@ -43,13 +43,18 @@ def ranks_frame(pipeline: Pipeline) -> pd.DataFrame:
     return marked_if_unconverged(pipeline.fitted, table)
 
 
+def in_period(table: pd.DataFrame, period: str | None) -> pd.DataFrame:
+    """One period's rows, without the column that would repeat it. None keeps the table whole."""
+    return table if period is None else table[table["period"] == period].drop(columns="period")
+
+
 def _readable(pipeline: Pipeline, columns: dict[str, Any]) -> pd.DataFrame:
     """The published estimate and its interval after `columns`, headed in words, for the areas that have one."""
     final = final_figures(pipeline)
     labels = pipeline.prepared.sources.labels
     names = {"Name": labels} if (labels != "").any() else {}
     figures = {"Estimate": final.estimate, "Lower": final.lower, "Upper": final.upper, "Quality": final.quality}
-    table = as_frame(pipeline.prepared, names | columns | figures)
+    table = in_period(as_frame(pipeline.prepared, names | columns | figures), pipeline.shown.period)
     return table.rename(columns={"area": "Area"}).dropna(subset="Estimate")
 
 

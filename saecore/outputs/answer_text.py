@@ -3,7 +3,14 @@
 import numpy as np
 
 from saecore.numerics.arrays import divide, known_median
-from saecore.pipeline.answers import Aggregates, aggregates_by, area_ranks, chances_above, difference_between
+from saecore.pipeline.answers import (
+    Aggregates,
+    aggregates_by,
+    area_ranks,
+    chances_above,
+    difference_between,
+    shared_periods,
+)
 from saecore.pipeline.figures import final_figures
 from saecore.pipeline.steps import Pipeline
 from saecore.text import counted, decimals_for, listed, number, percent
@@ -14,6 +21,7 @@ NO_AREA_VARIANCE = (
     "The area variance is at or near zero, so the model sees no differences between areas beyond the covariates. "
     "Ranks, chances and differences then look surer than they are."
 )
+NO_ESTIMATES = "No area has an estimate."
 _HARMLESS_BIAS = 0.4
 """In root MSEs. At this bias a 95% interval still covers 93%."""
 
@@ -28,7 +36,7 @@ def as_typed(value: float) -> str:
 
 def called(pipeline: Pipeline, area: int, noun: str = "area") -> str:
     """An area's name. A code that is a bare number would read as a figure, so it gets the noun."""
-    name = pipeline.prepared.sources.names[area]
+    name = pipeline.prepared.sources.area_names[area]
     return f"{noun} {name}" if name[:1].isdigit() else name
 
 
@@ -48,19 +56,34 @@ def cautions(pipeline: Pipeline) -> list[str]:
 
 def ranks_answer(pipeline: Pipeline) -> str:
     ranks = area_ranks(pipeline)
-    top = int(np.nanargmin(ranks.rank))
+    shown = pipeline.shown
+    rank = shown.only(ranks.rank)
+    if np.isnan(rank).all():
+        return shown.opening(NO_ESTIMATES)
+    top = int(np.nanargmin(rank))
     name = called(pipeline, top, "Area")
-    count = int((~np.isnan(ranks.rank)).sum())
+    count = int((~np.isnan(rank)).sum())
     first = f"{name} has the highest estimate, and its true rank is between 1 and {ranks.upper[top]:,.0f}."
     if ranks.upper[top] == 1:
         first = f"{name} is clearly the highest."
-    width = np.nanmedian(ranks.upper - ranks.lower + 1)
-    return f"{first} A typical area's {level_of(pipeline)} interval spans {width:,.0f} of the {count:,} ranks."
+    width = np.nanmedian(shown.only(ranks.upper - ranks.lower + 1))
+    typical = f"A typical area's {level_of(pipeline)} interval spans {width:,.0f} of the {count:,} ranks."
+    return shown.opening(f"{first} {typical}")
+
+
+def why_not_compared(pipeline: Pipeline) -> str | None:
+    """Two areas that can be compared in some period need not have estimates in the one shown."""
+    period = pipeline.shown.period
+    if period is None or period in (shared := shared_periods(pipeline, pipeline.analysis.release.compare)):
+        return None
+    return f"One of the two areas has no estimate in {period}. They can be compared in {listed(shared, 12, 'or')}."
 
 
 def difference_answer(pipeline: Pipeline) -> str:
     """For an analysis with two areas to `compare`."""
-    found = difference_between(pipeline, pipeline.analysis.release.compare)
+    if reason := why_not_compared(pipeline):
+        return reason
+    found = difference_between(pipeline, pipeline.analysis.release.compare, pipeline.shown.period)
     first, second = (called(pipeline, area) for area in found.areas)
     opening = called(pipeline, found.areas[0], "Area")
     decimals = decimals_for((found.upper - found.lower) or found.estimate, 3)
@@ -68,7 +91,7 @@ def difference_answer(pipeline: Pipeline) -> str:
     verdict = f"{opening} and {second} cannot be told apart."
     if found.is_clear:
         verdict = f"{opening} is {'higher' if found.estimate > 0 else 'lower'} than {second}."
-    return (
+    return pipeline.shown.opening(
         f"{verdict} The difference is {estimate}, with a {level_of(pipeline)} interval from {lower} to {upper}. "
         f"The chance that {first} is the higher is {chance(found.chance_higher)}."
     )
@@ -79,12 +102,13 @@ def threshold_answer(pipeline: Pipeline) -> str:
     threshold = pipeline.analysis.release.threshold
     assert threshold is not None
     chances = chances_above(pipeline, threshold)
-    chances = chances[~np.isnan(chances)]
+    shown = pipeline.shown
+    chances = chances[shown.rows & ~np.isnan(chances)]
     level = pipeline.analysis.uncertainty.level
     sure = max(level, 1 - level)
     above = int((chances > sure).sum())
     below = int((chances < 1 - sure).sum())
-    sentence = (
+    sentence = shown.opening(
         f"With a chance of over {sure * 100:g}%, {counted(above, 'area')} {'lies' if above == 1 else 'lie'} above "
         f"{as_typed(threshold)} and {below:,} below it. That leaves {len(chances) - above - below:,} in doubt."
     )
@@ -95,17 +119,18 @@ def threshold_answer(pipeline: Pipeline) -> str:
     return f"{sentence} The estimates run from {span}, so check the threshold's units."
 
 
-def regions_answer(found: Aggregates) -> str:
+def regions_answer(found: Aggregates, when: str = "") -> str:
+    """`when` is as " in 2023"."""
     names = [f"region {name}" if name[:1].isdigit() else name for name in found.regions.names]
     count = int((~np.isnan(found.estimate)).sum())
     if count == 0:
-        return "No region has an estimate."
+        return f"No region has an estimate{when}."
     low = int(np.nanargmin(found.estimate))
     high = int(np.nanargmax(found.estimate))
     if count == 1:
-        return f"The estimate for {names[high]} is {number(found.estimate[high])}."
+        return f"The estimate for {names[high]}{when} is {number(found.estimate[high])}."
     return (
-        f"The {count:,} regions' estimates run from {number(found.estimate[low])} in {names[low]} to "
+        f"The {count:,} regions' estimates{when} run from {number(found.estimate[low])} in {names[low]} to "
         f"{number(found.estimate[high])} in {names[high]}."
     )
 
@@ -137,11 +162,11 @@ def region_notes(pipeline: Pipeline, found: Aggregates) -> list[str]:
         notes.append("Each region's estimate is the sum of its areas' estimates.")
     elif column := regions.weight_column:
         notes.append(f"Each region's estimate is the mean of its areas' estimates, weighted by {column}.")
-    names = pipeline.prepared.sources.names
-    outside = regions.groups.index < 0
+    names = pipeline.prepared.sources.area_names
+    outside = (regions.groups.index < 0) & regions.considered
     if outside.any():
         notes.append(f"No region is given for {counted(int(outside.sum()), 'area')} ({listed(names[outside])}).")
-    if (absent := ~outside & ~regions.has_estimate).any():
+    if (absent := (regions.groups.index >= 0) & ~regions.has_estimate).any():
         notes.append(
             f"The regions leave out {counted(int(absent.sum()), 'area')} with no estimate ({listed(names[absent])})."
         )
@@ -179,6 +204,6 @@ def asked_notes(pipeline: Pipeline) -> list[str]:
     if rule.compare:
         notes.append(difference_answer(pipeline))
     if rule.group_by:
-        found = aggregates_by(pipeline, rule.group_by)
-        notes += [regions_answer(found), *region_notes(pipeline, found)]
+        found = aggregates_by(pipeline, rule.group_by, pipeline.shown.period)
+        notes += [regions_answer(found, pipeline.shown.when), *region_notes(pipeline, found)]
     return notes + cautions(pipeline) if notes else []

@@ -25,6 +25,7 @@ from saecore.models.capabilities import Lacking
 from saecore.models.joint import JointErrors
 from saecore.pipeline import assessing, rehearsing
 from saecore.pipeline.fitting import Fitted, fit_domains
+from saecore.pipeline.shown import Shown, areas_named
 from saecore.rehearsal.grades import Grade, Performance, grade_of_bias
 from saecore.rehearsal.running import Rehearsal
 from saecore.rehearsal.scores import Scores
@@ -87,6 +88,11 @@ class Pipeline:
     @cached_property
     def sources(self) -> Sources:
         return self.memo.call(load_sources, self.analysis.data, self._content, keep=2)
+
+    @cached_property
+    def shown(self) -> Shown:
+        """The rows of the period on show, or all of them where there are no periods."""
+        return Shown.of(self.sources, self.analysis.figures.period)
 
     @cached_property
     def prepared(self) -> Prepared:
@@ -258,6 +264,9 @@ class Pipeline:
                 regions_of(self.prepared, self.analysis.release.group_by, self.analysis.benchmark)
         with faults.collect():
             _ = self.shapes
+        with faults.collect():
+            if self.shown.period:
+                areas_named(self.sources, self.analysis.figures.series)
         for name in (self.analysis.benchmark.group, self.analysis.benchmark.weight):
             if name:
                 with faults.collect():

@@ -255,6 +255,10 @@ class Figures(Section):
     greyscale: bool = False
     log_variances: bool = False
     residuals_against: str | None = None
+    period: Annotated[str | None, BeforeValidator(_as_cell)] = None
+    """The period that charts and tables of the areas show. None is the latest."""
+    series: Codes = Field(default=(), max_length=limits.SERIES_DRAWN)
+    """The areas to draw over time."""
     text: dict[str, FigureText] = {}
 
 

@@ -3,7 +3,15 @@
 import numpy as np
 
 from saecore.numerics.arrays import Floats, Ints
-from saecore.outputs.answer_text import as_typed, called, cautions, level_of, region_notes
+from saecore.outputs.answer_text import (
+    NO_ESTIMATES,
+    as_typed,
+    called,
+    cautions,
+    level_of,
+    region_notes,
+    why_not_compared,
+)
 from saecore.outputs.charts import maps
 from saecore.outputs.charts.description import Axis, Chart, Layer, Points, Rule
 from saecore.outputs.charts.parts import Subject, UnavailableError, categories, intervals, resistant_limits
@@ -36,12 +44,14 @@ def _in_rank_order(
     subject: Subject, figures: tuple[Floats, Floats, Floats], label: str, scale: Axis
 ) -> tuple[Axis, Axis, list[Layer]]:
     """A value and its interval for each area. Few areas are listed by name down the side, and many run across."""
-    areas = _from_the_top(subject.final.estimate)
+    areas = _from_the_top(subject.shown.only(subject.final.estimate))
+    if not len(areas):
+        raise UnavailableError(subject.shown.opening(NO_ESTIMATES))
     value, lower, upper = (column[areas] for column in figures)
     interval = f"{level_of(subject.pipeline)} interval"
     _note_cautions(subject)
     if len(areas) <= _MOST_NAMED:
-        position, names = categories(list(subject.prepared.sources.names[areas]), downwards=True)
+        position, names = categories(list(subject.names[areas]), downwards=True)
         bars = intervals(position, lower, upper, interval, "envelope", across=True)
         return scale, names, [bars, *_area_points(subject, value, position, areas, label)]
     position = np.arange(len(areas)) + 1.0
@@ -70,7 +80,9 @@ def _compared(subject: Subject) -> Difference:
     codes = subject.pipeline.analysis.release.compare
     if not codes:
         raise UnavailableError("No two areas are chosen to compare.")
-    return difference_between(subject.pipeline, codes)
+    if reason := why_not_compared(subject.pipeline):
+        raise UnavailableError(reason)
+    return difference_between(subject.pipeline, codes, subject.shown.period)
 
 
 def difference(subject: Subject) -> Chart:
@@ -99,7 +111,7 @@ def difference(subject: Subject) -> Chart:
 def two_areas(subject: Subject) -> Chart:
     areas = np.array(_compared(subject).areas)
     final = subject.final
-    position, names = categories(list(subject.prepared.sources.names[areas]), downwards=True)
+    position, names = categories(list(subject.names[areas]), downwards=True)
     interval = f"{level_of(subject.pipeline)} interval"
     layers = [
         intervals(position, final.lower[areas], final.upper[areas], interval, "envelope", 1.5, across=True),
@@ -120,7 +132,7 @@ def _threshold(subject: Subject) -> float:
 def chance_above(subject: Subject) -> Chart:
     threshold = _threshold(subject)
     chances = chances_above(subject.pipeline, threshold)
-    estimate = subject.final.estimate
+    estimate = subject.shown.only(subject.final.estimate)
     points = _area_points(subject, estimate, chances, np.arange(len(chances)), "Areas")
     return Chart(
         "chance_above",
@@ -149,7 +161,7 @@ def regions(subject: Subject) -> Chart:
     column = subject.pipeline.analysis.release.group_by
     if not column:
         raise UnavailableError("No column of regions is chosen.")
-    found = aggregates_by(subject.pipeline, column)
+    found = aggregates_by(subject.pipeline, column, subject.shown.period)
     shown = _from_the_top(found.estimate)
     if not len(shown):
         raise UnavailableError("No region has an estimate.")

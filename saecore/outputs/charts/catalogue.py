@@ -18,6 +18,7 @@ from saecore.outputs.charts import (
     posterior,
     rehearsed,
     residuals,
+    series,
     smoothing,
 )
 from saecore.outputs.charts.description import Chart, Panel
@@ -62,6 +63,8 @@ _OF_ONE_MODEL: dict[str, Builder] = {
     "weights": residuals.weights,
     "residuals_by_column": residuals.residuals_by_column,
     "neighbour_residuals": neighbours.residuals,
+    "residuals_by_period": series.residuals_by_period,
+    "successive_residuals": series.successive_residuals,
     "bias": agreement.bias,
     "agreement": agreement.agreement,
     "calibration": agreement.calibration,
@@ -73,6 +76,9 @@ _OF_ALL_AREAS: dict[str, Builder] = {
     "estimates": estimates.estimates,
     "precision": estimates.precision,
     "reference": estimates.reference,
+    "series": series.series,
+    "series_panel": series.series_panel,
+    "changes": series.changes,
     "ranked": answers.ranked,
     "ranks": answers.ranks,
     "two_areas": answers.two_areas,
@@ -94,6 +100,12 @@ _OF_ALL_AREAS: dict[str, Builder] = {
     "map_change": maps.change,
 }
 CHARTS = _OF_ONE_MODEL | _OF_ALL_AREAS
+OF_ONE_PERIOD = (
+    *("direct_variances", "estimates", "precision", "benchmark_changes", "benchmark_cost"),
+    *("ranked", "ranks", "two_areas", "difference", "chance_above", "regions"),
+    *("map_direct", "map_estimate", "map_rrmse", "map_residuals", "map_chance", "map_change"),
+)
+"""These show the period chosen, and say which. The charts that judge the model show all that it was fitted to."""
 
 
 def domain_index(prepared: Prepared, name: str | None) -> int:
@@ -120,8 +132,9 @@ def retitled(chart: Chart | Panel, figures: Figures) -> Chart | Panel:
 def chart_named(pipeline: Pipeline, name: str, domain: int = 0) -> Chart | Panel:
     if name not in CHARTS:
         raise InputError(f"There is no chart '{name}'.{suggestion(name, CHARTS)} The charts are {quoted(CHARTS, 50)}.")
-    subject = Subject(pipeline, domain)
+    subject = Subject(pipeline, domain, of_one_period=name in OF_ONE_PERIOD)
     chart = CHARTS[name](subject)
+    chart = replace(chart, title=subject.shown.opening(chart.title))
     if not pipeline.fitted.converged:
         subject.note(NOT_CONVERGED)
     if isinstance(chart, Chart):

@@ -6,6 +6,7 @@ from saecore.benchmarking.methods import METHODS
 from saecore.outputs import frames
 from saecore.outputs.charts.description import Axis, Chart, Layer, Line, Points, Rule
 from saecore.outputs.charts.parts import Subject, UnavailableError, categories, resistant_limits
+from saecore.outputs.publishable import publishable_among
 from saecore.pipeline.figures import meaningful_direct_cv
 from saecore.text import percent
 
@@ -21,8 +22,8 @@ def _final(subject: Subject) -> str:
 
 def estimates(subject: Subject) -> Chart:
     prepared = subject.prepared
-    model = subject.final.estimate
-    direct = prepared.table.direct
+    model = subject.shown.only(subject.final.estimate)
+    direct = subject.shown.only(prepared.table.direct)
     layers = _filled(
         subject.by_area(np.where(prepared.exact, np.nan, direct), "Direct estimate", "direct"),
         subject.by_area(np.where(prepared.in_model, model, np.nan), f"{_final(subject)} estimate", "model"),
@@ -69,8 +70,9 @@ def direct_variances(subject: Subject) -> Chart:
 def precision(subject: Subject) -> Chart:
     final = subject.final
     threshold = final.release.suppress_above
-    direct = meaningful_direct_cv(subject.prepared)
-    model = final.rrmse
+    direct = subject.shown.only(meaningful_direct_cv(subject.prepared))
+    model = subject.shown.only(final.rrmse)
+    passing = publishable_among(final, subject.shown)
     inside = subject.prepared.in_model
     layers = _filled(
         subject.by_area(direct, "Direct CV", "direct"),
@@ -80,7 +82,7 @@ def precision(subject: Subject) -> Chart:
     )
     return Chart(
         "precision",
-        f"Precision: {final.publishable_direct:,} areas pass before modelling, {final.publishable:,} after",
+        f"Precision: {passing.before:,} areas pass before modelling, {passing.after:,} after",
         subject.by_size[1],
         Axis(
             "Relative error (CV or RRMSE)",

@@ -38,9 +38,11 @@ def _map(
     span: Floats | None = None,
 ) -> Chart:
     shapes = subject.pipeline.shapes
-    names = subject.prepared.sources.names
+    names = subject.prepared.sources.by_area.names
     assert shapes is not None
+    # The colours are set over all periods, so that maps of different periods compare.
     span = values if span is None else span
+    values = subject.by_shape(values)
     if np.isnan(span).all():
         raise UnavailableError("No area has a value to map.")
     low, high = _colour_limits(span, diverging)

@@ -27,6 +27,8 @@ STYLES = {
     "envelope": Style("#9aa3ae", grey="#aaaaaa"),
     "marked": Style("#e69f00", "diamond", hollow=True),
     "synthetic": Style("#a9746e", "diamond", "#444444", hollow=True),
+    "rise": Style("#d55e00", "up"),
+    "fall": Style("#1f7fd0", "down", "#555555"),
     "exact": Style("#009e73", "cross"),
     "link": Style("#e69f00"),
     "island": Style("#e03a3a", "diamond"),

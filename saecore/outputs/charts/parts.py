@@ -11,10 +11,11 @@ from saecore.diagnostics.curves import Curve
 from saecore.errors import InputError
 from saecore.inputs.prepared import Prepared
 from saecore.models.capabilities import Lacking
-from saecore.numerics.arrays import Floats, Ints
+from saecore.numerics.arrays import Floats, Ints, Texts
 from saecore.outputs.charts.description import Aside, Axis, Band, Labels, Layer, Line, Points, Rule
 from saecore.pipeline.diagnosis import Diagnosis
 from saecore.pipeline.figures import Estimates, Final, final_figures, model_estimates
+from saecore.pipeline.shown import Shown
 from saecore.pipeline.steps import Pipeline
 
 MOST_POINTS = 50_000
@@ -37,11 +38,25 @@ def available(found: T | Lacking) -> T:
 
 @dataclass(frozen=True)
 class Subject:
-    """What one chart is about, and the notes that it gathers while it is built."""
+    """What one chart is about, and the notes that it gathers while it is built.
+
+    One that is `of_one_period` leaves out the rows of the other periods.
+    """
 
     pipeline: Pipeline
     domain: int = 0
     notes: list[str] = field(default_factory=list)
+    of_one_period: bool = False
+
+    @cached_property
+    def shown(self) -> Shown:
+        return self.pipeline.shown if self.of_one_period else Shown.everything(self.prepared.sources)
+
+    @property
+    def names(self) -> Texts:
+        """Of all rows. They need not say the period where the title does."""
+        sources = self.prepared.sources
+        return sources.area_names if self.of_one_period else sources.names
 
     @property
     def prepared(self) -> Prepared:
@@ -83,18 +98,22 @@ class Subject:
     def points(
         self, x: Floats, y: Floats, areas: Ints, label: str, style: str = "data", units: Ints | None = None
     ) -> Points:
-        """The finite points, thinned if there are too many for a figure and its file of plotted data."""
-        rows = np.flatnonzero(np.isfinite(x) & np.isfinite(y))
+        """The finite points, thinned if there are too many for a figure and its file of plotted data.
+
+        `areas` are rows of the results. A point belongs to its row's area, so one is highlighted in every period.
+        """
+        rows = np.flatnonzero(np.isfinite(x) & np.isfinite(y) & self.shown.rows[areas])
         if len(rows) > MOST_POINTS:
             self.note(f"Thinned from {len(rows):,} points to about {MOST_POINTS:,}; the extremes are all kept.")
             rows = rows[_thinned(x[rows], y[rows])]
         sources = self.prepared.sources
-        names = sources.names[areas[rows]].tolist()
+        names = self.names[areas[rows]].tolist()
         if units is not None and sources.units:
             noun = "unit" if sources.data.unit else "row"
             unit_names = sources.units.names(units[rows])
             names = [f"{area}, {noun} {unit}" for area, unit in zip(names, unit_names, strict=True)]
-        return Points(x[rows], y[rows], label, style, names, areas[rows], None if units is None else units[rows])
+        owners = sources.area_index[areas[rows]]
+        return Points(x[rows], y[rows], label, style, names, owners, None if units is None else units[rows])
 
     def observations(self, x: Floats, y: Floats) -> Points:
         """A point for each area in the model, or for each unit."""
@@ -109,31 +128,40 @@ class Subject:
         """
         table = self.prepared.table
         sizes = np.nan_to_num(table.sample_size)
-        unsampled = np.isnan(table.direct) & (sizes <= 0)
+        unsampled = np.isnan(table.direct) & (sizes <= 0) & self.shown.rows
+        ranked = ~unsampled & self.shown.rows
         positions = np.zeros(len(sizes))
-        positions[unsampled], aside = set_aside(int(unsampled.sum()), int((~unsampled).sum()))
+        positions[unsampled], aside = set_aside(int(unsampled.sum()), int(ranked.sum()))
         if table.has_sample_size:
-            positions[~unsampled] = _ranks(sizes[~unsampled])
-            ticks = _size_ticks(sizes[~unsampled])
+            positions[ranked] = _ranks(sizes[ranked])
+            ticks = _size_ticks(sizes[ranked])
             return positions, Axis("Sample size, with areas evenly spaced", ticks=ticks, aside=aside)
         self.note("There are no sample sizes, so areas are ordered by their direct variance.")
         variance = np.where((table.variance > 0) | self.prepared.exact, table.variance, np.inf)
-        positions[~unsampled] = _ranks(-variance[~unsampled])
+        positions[ranked] = _ranks(-variance[ranked])
         # Numbered ticks would run on into the panel, where they mean nothing.
-        ticks = _size_ticks(positions[~unsampled]) if aside else {}
+        ticks = _size_ticks(positions[ranked]) if aside else {}
         return positions, Axis("Areas from the largest direct variance to the smallest", ticks=ticks, aside=aside)
 
     def by_area(self, values: Floats, label: str, style: str) -> Points:
         """A value for each of all the areas, in order of size."""
         return self.points(self.by_size[0], values, np.arange(len(values)), label, style)
 
+    def by_shape(self, values: Floats) -> Floats:
+        """A column over all rows as one over the distinct areas, as a map takes it."""
+        sources = self.prepared.sources
+        column = np.full(sources.count(), np.nan)
+        column[sources.area_index[self.shown.rows]] = values[self.shown.rows]
+        return column
+
 
 def set_aside(unsampled: int, ranked: int) -> tuple[Floats, Aside | None]:
     """Positions for the unsampled areas, and their panel, to the left of areas that are ranked from 1."""
     if not unsampled:
         return np.zeros(0), None
+    ranked = max(ranked, 1)
     end = -0.06 * ranked
-    start = end - float(np.clip(unsampled, 0.15 * ranked, 0.24 * max(ranked, 1)))
+    start = end - float(np.clip(unsampled, 0.15 * ranked, 0.24 * ranked))
     positions = start + (end - start) * (0.06 + 0.88 * (np.arange(unsampled) + 0.5) / unsampled)
     return positions, Aside(f"Unsampled ({unsampled:,})", start, end)
 
@@ -145,6 +173,8 @@ def _ranks(values: Floats) -> Floats:
 
 def _size_ticks(sizes: Floats) -> dict[float, str]:
     """The sample size at up to seven evenly spaced ranks, each size once."""
+    if not len(sizes):
+        return {}
     ordered = np.sort(sizes)
     marks = np.linspace(0, len(sizes) - 1, 7).round().astype(int)
     _, first = np.unique(ordered[marks], return_index=True)

@@ -1,20 +1,24 @@
 """What each figure shows in these data. How to read such a chart is the chart's own `reading`, for the screen."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtr
 
 from saecore.advice.verdict import verdict_of
 from saecore.benchmarking.methods import METHODS
-from saecore.numerics.arrays import Floats, Ints, known_median
-from saecore.outputs.answer_text import ranks_answer, regions_answer, threshold_answer
+from saecore.numerics.arrays import Floats, Groups, Ints, divide, known_median
+from saecore.outputs.answer_text import called, level_of, ranks_answer, regions_answer, threshold_answer
+from saecore.outputs.change_text import changes_answer, shown_changes
 from saecore.outputs.charts.benchmarks import benchmarks_shown, relative_change
+from saecore.outputs.charts.catalogue import OF_ONE_PERIOD
 from saecore.outputs.charts.description import Axis, Chart, Panel, Points, Shapes
 from saecore.outputs.charts.parts import Subject
 from saecore.outputs.covariate_tables import range_sentence, relation_sentence
 from saecore.outputs.neighbour_text import neighbours_in_words
 from saecore.outputs.reports import prose
+from saecore.outputs.telling_areas import areas_to_follow
 from saecore.outputs.verdict_text import judged_checks
 from saecore.outputs.wording import Wording
 from saecore.pipeline.answers import aggregates_by
@@ -64,7 +68,7 @@ def _squared_residuals(subject: Subject) -> str:
 
 def _extremes(subject: Subject, values: Floats, areas: Ints, write: Callable[[float], str] = number) -> str:
     """'from 2 (Kent) to 9 (Fife)'. `areas` gives each value's area."""
-    names = list(subject.prepared.sources.names[areas])
+    names = list(subject.names[areas])
     if (subject.prepared.sources.labels[areas] == "").all():
         names = [f"area {name}" if name.isdigit() else name for name in names]
     low = np.nanargmin(values)
@@ -99,31 +103,38 @@ def _variances(subject: Subject) -> str:
     return " ".join([sentence, *_findings(subject, "smoothing_residuals")])
 
 
+def _besides(subject: Subject) -> str:
+    """What an estimate with no data of its own rests on, after 'the covariates'."""
+    return "and other periods" if subject.prepared.sources.periods else "alone"
+
+
 def _estimates(subject: Subject) -> str:
     final = subject.final
     direct = subject.prepared.table.direct
-    inside = subject.prepared.in_model
+    inside = subject.prepared.in_model & subject.shown.rows
+    if not inside.any():
+        return ""
     sentence = (
         f"In the {counted(int(inside.sum()), 'area')} in the model, the direct estimates run from "
         f"{number(np.nanmin(direct[inside]))} to {number(np.nanmax(direct[inside]))}, and the final ones from "
         f"{number(np.nanmin(final.estimate[inside]))} to {number(np.nanmax(final.estimate[inside]))}. The median "
         f"area moves by {number(known_median(np.abs(final.estimate - direct)[inside]), 2)}."
     )
-    if synthetic := int(final.is_synthetic.sum()):
-        sentence += f" The covariates alone give the estimate of {counted(synthetic, 'more area')}."
+    if synthetic := int(final.is_synthetic[subject.shown.rows].sum()):
+        sentence += f" The covariates {_besides(subject)} give the estimate of {counted(synthetic, 'more area')}."
     return sentence
 
 
 def _precision(subject: Subject) -> str:
     final = subject.final
-    direct = meaningful_direct_cv(subject.prepared)
-    found = [prose.precision_gain(final)]
+    direct = subject.shown.only(meaningful_direct_cv(subject.prepared))
+    synthetic = final.is_synthetic & subject.shown.rows
+    found = [prose.precision_gain(final, subject.shown)]
     if not np.isnan(direct).all():
         found.append(f"It falls in {(final.rrmse < direct).sum():,} of those areas.")
-    if final.is_synthetic.any():
-        found.append(
-            f"From the covariates alone, the median is {percent(known_median(final.rrmse[final.is_synthetic]))}."
-        )
+    if synthetic.any():
+        median = percent(known_median(final.rrmse[synthetic]))
+        found.append(f"From the covariates {_besides(subject)}, the median is {median}.")
     if verdict_of(subject.pipeline).status == "unsound":
         found.append("These errors are the analysis's own, and it is unsound.")
     return " ".join(found)
@@ -133,7 +144,7 @@ def _benchmark_changes(subject: Subject) -> str:
     benchmarks = benchmarks_shown(subject)
     spans = []
     for method in benchmarks.methods:
-        changes = relative_change(benchmarks, method)
+        changes = subject.shown.only(relative_change(benchmarks, method))
         if np.isnan(changes).all():
             continue
         ends = dict.fromkeys([signed_percent(np.nanmin(changes)), signed_percent(np.nanmax(changes))])
@@ -142,7 +153,7 @@ def _benchmark_changes(subject: Subject) -> str:
 
 
 def _map_estimate(subject: Subject) -> str:
-    estimates = subject.model.estimate
+    estimates = subject.shown.only(subject.model.estimate)
     span = _extremes(subject, estimates, np.arange(len(estimates)))
     return f"Before any benchmark they run {span}, with a median of {number(known_median(estimates))}."
 
@@ -169,18 +180,55 @@ def _extrapolation(subject: Subject) -> str:
     return range_sentence(study_covariates(subject.pipeline).studies[subject.domain])
 
 
+def _undated(subject: Subject, answer: str) -> str:
+    """The title has said the period already."""
+    return answer.removeprefix(subject.shown.opening(""))
+
+
 def _ranked(subject: Subject) -> str:
-    estimates = subject.final.estimate
+    estimates = subject.shown.only(subject.final.estimate)
     span = _extremes(subject, estimates, np.arange(len(estimates)))
-    return f"They run {span}. {ranks_answer(subject.pipeline)}"
+    return f"They run {span}. {_undated(subject, ranks_answer(subject.pipeline))}"
 
 
 def _threshold(subject: Subject) -> str:
-    return threshold_answer(subject.pipeline)
+    return _undated(subject, threshold_answer(subject.pipeline))
 
 
 def _regions(subject: Subject) -> str:
-    return regions_answer(aggregates_by(subject.pipeline, subject.pipeline.analysis.release.group_by or ""))
+    column = subject.pipeline.analysis.release.group_by or ""
+    return regions_answer(aggregates_by(subject.pipeline, column, subject.shown.period))
+
+
+def _series(subject: Subject) -> str:
+    sources = subject.prepared.sources
+    estimates = subject.final.estimate
+    moves = []
+    for area in areas_to_follow(subject.pipeline):
+        rows = np.flatnonzero((sources.area_index == area.position) & ~np.isnan(estimates))
+        if len(rows):
+            name = called(subject.pipeline, rows[0])
+            moves.append(f"from {number(estimates[rows[0]])} to {number(estimates[rows[-1]])} in {name}")
+    return (
+        f"The line and its band are the estimates with their {level_of(subject.pipeline)} intervals, and the circles "
+        f"are the direct estimates. From first to last, the estimate goes {listed(moves, 6)}."
+    )
+
+
+def _changes(subject: Subject) -> str:
+    shown = shown_changes(subject.pipeline)
+    rows = np.flatnonzero(shown.rows)
+    span = _extremes(replace(subject, of_one_period=True), shown.changes.estimate[rows], rows, lambda x: number(x, 2))
+    return f"They run {span}. {changes_answer(subject.pipeline)}"
+
+
+def _residuals_by_period(subject: Subject) -> str:
+    periods = subject.prepared.sources.periods
+    assert periods is not None
+    groups = Groups(periods.index[subject.diagnosis.owners], len(periods.names))
+    means = divide(groups.sum(_residuals_of(subject)[1]), groups.sizes)
+    low, high = (f"{means[end]:.2f} ({periods.names[end]})" for end in (np.nanargmin(means), np.nanargmax(means)))
+    return f"The periods' means run from {low} to {high}."
 
 
 def _neighbours(subject: Subject) -> str:
@@ -205,6 +253,9 @@ CAPTIONS: dict[str, Callable[[Subject], str]] = {
     "chance_above": _threshold,
     "map_chance": _threshold,
     "regions": _regions,
+    "series_panel": _series,
+    "changes": _changes,
+    "residuals_by_period": _residuals_by_period,
     "map_estimate": _map_estimate,
     "map_neighbours": _neighbours,
 }
@@ -240,6 +291,7 @@ def _plotted(chart: Chart | Panel) -> list[str]:
 
 def caption(subject: Subject, chart: Chart | Panel) -> str:
     """The title, the chart's own figures, and then what its checks found."""
+    subject = replace(subject, of_one_period=chart.name in OF_ONE_PERIOD)
     own = CAPTIONS[chart.name](subject) if chart.name in CAPTIONS else ""
     found = list(filter(None, [own, *_findings(subject, chart.name)])) or _plotted(chart)
     text = Wording(subject.pipeline.sources).sentence(" ".join(filter(None, found)))

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 
 from saecore.advice.verdict import verdict_of
-from saecore.messages import sentences
+from saecore.messages import Code, sentences
 from saecore.outputs import notices
+from saecore.outputs.change_text import overlap_caveats
 from saecore.outputs.verdict_text import judged_checks
 from saecore.outputs.wording import Wording, without_keys
 from saecore.pipeline.steps import Pipeline
@@ -37,6 +38,8 @@ def caveats_of(pipeline: Pipeline, words: Wording) -> list[str]:
         for judged in judged_checks(pipeline, index):
             if judged.matters and judged.check.name not in explained:
                 found.append(f"{place}{judged.check.title} check: {judged.check.message} {judged.effect}".strip())
-    found += sentences(notices.all_warnings(pipeline))
+    found += overlap_caveats(pipeline)
+    # The model's own note on overlap names a key of the analysis file.
+    found += sentences(each for each in notices.all_warnings(pipeline) if each.code is not Code.INDEPENDENT_SAMPLES)
     found += [note.sentence for note in verdict.notes if note.check is None]
     return [without_keys(words.sentence(caveat)) for caveat in _once(found, domains)]

@@ -12,10 +12,12 @@ from saecore.pipeline.steps import Pipeline
 COVARIATE_FIGURES = ("covariates", "extrapolation")
 BENCHMARK_FIGURES = ("benchmark_changes",)
 ESTIMATE_FIGURES = ("estimates", "precision", "map_estimate")
+CHANGE_FIGURES = ("series_panel", "changes")
 ANSWER_FIGURES = ("ranked", "chance_above", "map_chance", "regions")
 _LEFT_OUT = (
     *("fit", "panel", "coefficients", "unit_cooks", "direct_variances", "reference", "greg_weights"),
     *("inflation", "extrapolation", "rehearsal_error", "rehearsal_coverage", "ranks", "two_areas", "difference"),
+    *("series", "successive_residuals"),
     *("benchmark_aggregates", "benchmark_cost", "map_direct", "map_rrmse", "map_change"),
     *("variance_dependence", "smoothing_residuals", "weights", "bias", "agreement", "calibration", "map_residuals"),
     *("neighbour_residuals", "map_neighbours"),

@@ -10,6 +10,7 @@ from saecore.inputs.prepared import Prepared
 from saecore.inputs.selection import Selection, shown
 from saecore.numerics.arrays import known_median
 from saecore.outputs import verdict_text
+from saecore.outputs.change_text import changes_answer, has_changes
 from saecore.outputs.reports import prose, reasons
 from saecore.outputs.reports.blocks import Block, Exhibits, Picture, Signature, Text
 from saecore.outputs.reports.room import fits
@@ -52,12 +53,17 @@ def _files(prepared: Prepared, words: Wording) -> str:
 
 
 def _data(prepared: Prepared, words: Wording) -> Iterator[Block]:
-    areas = counted(len(prepared.status), "area")
+    sources = prepared.sources
+    areas = counted(len(prepared.status), sources.noun)
+    found = _files(prepared, words)
+    if periods := sources.periods:
+        span = f"{counted(len(periods.names), 'period')}, from {periods.names[0]} to {periods.names[-1]}"
+        found += f" They cover {counted(sources.count(), 'area')} in {span}."
     entered = f"All {areas} entered the model."
     if not prepared.in_model.all():
         entered = f"Of {areas}, {prepared.in_model.sum():,} entered the model. The others did not:"
     yield Text("heading", "The data")
-    yield Text("paragraph", f"{_files(prepared, words)} {entered}")
+    yield Text("paragraph", f"{found} {entered}")
     for status, title in STATUSES.items():
         names = prepared.sources.names[prepared.status == status]
         if status != "in_model" and len(names):
@@ -95,15 +101,21 @@ def _gain_table(final: Final) -> pd.DataFrame:
     both = ~np.isnan(direct)
     exact = int(final.prepared.exact.sum())
     caution = final.release.caution_above
+    noun = final.prepared.sources.noun
+    areas = f"{noun.capitalize()}s"
     rows = [
-        ("Areas with an estimate", (~np.isnan(final.prepared.table.direct)).sum(), (~np.isnan(final.estimate)).sum()),
         (
-            f"Areas with a relative error of at most {percent(final.release.suppress_above)}",
+            f"{areas} with an estimate",
+            (~np.isnan(final.prepared.table.direct)).sum(),
+            (~np.isnan(final.estimate)).sum(),
+        ),
+        (
+            f"{areas} with a relative error of at most {percent(final.release.suppress_above)}",
             final.publishable_direct,
             final.publishable,
         ),
         (
-            f"Areas with a relative error of at most {percent(caution)}",
+            f"{areas} with a relative error of at most {percent(caution)}",
             (direct <= caution).sum() + exact,
             (final.releasable_rrmse <= caution).sum(),
         ),
@@ -111,7 +123,7 @@ def _gain_table(final: Final) -> pd.DataFrame:
     shown_rows = [(name, f"{before:,}", f"{after:,}") for name, before, after in rows]
     if both.any():
         medians = percent(known_median(direct)), percent(known_median(final.rrmse[both]))
-        shown_rows.append((f"Median relative error, in the {counted(int(both.sum()), 'area')} with both", *medians))
+        shown_rows.append((f"Median relative error, in the {counted(int(both.sum()), noun)} with both", *medians))
     return pd.DataFrame(shown_rows, columns=["Precision", "Direct", "Final"])
 
 
@@ -123,6 +135,8 @@ def _gain(exhibits: Exhibits, pipeline: Pipeline, is_unsound: bool) -> Iterator[
     ]
     if final.benchmark.publish and (benchmarks := chosen_benchmarks(pipeline)):
         found.append(prose.benchmark_gap(benchmarks))
+    if has_changes(pipeline) and not is_unsound:
+        found.append(changes_answer(pipeline))
     yield Text("heading", "The gain")
     yield Text("paragraph", " ".join(found))
     # The gain rests on the MSEs, which an unsound analysis gives no reason to believe.

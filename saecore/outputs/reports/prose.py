@@ -11,42 +11,49 @@ from saecore.models.base import Fit
 from saecore.numerics.arrays import known_median
 from saecore.outputs import benchmark_tables
 from saecore.outputs.neighbour_text import correlation_in_words
+from saecore.outputs.publishable import publishable_among
 from saecore.outputs.reports import methods
 from saecore.outputs.verdict_text import JudgedCheck
 from saecore.pipeline.figures import Benchmarks, Final, chosen_benchmarks, meaningful_direct_cv
+from saecore.pipeline.shown import Shown
 from saecore.pipeline.steps import Pipeline
 from saecore.settings import Benchmark, Model
 from saecore.simulation.measures import Outcome, estimator_title
 from saecore.text import counted, listed, number, percent
 
 
-def precision_gain(final: Final) -> str:
-    direct = meaningful_direct_cv(final.prepared)
+def precision_gain(final: Final, shown: Shown | None = None) -> str:
+    shown = shown or Shown.everything(final.prepared.sources)
+    direct = shown.only(meaningful_direct_cv(final.prepared))
     both = ~np.isnan(direct)
     if not both.any():
-        return f"The median relative error is {percent(known_median(final.rrmse))}."
+        return f"The median relative error is {percent(known_median(final.rrmse[shown.rows]))}."
+    areas = counted(int(both.sum()), shown.noun)
     return (
-        f"In the {counted(int(both.sum()), 'area')} with a direct CV, the median relative error goes from "
+        f"In the {areas} with a direct CV{shown.when}, the median relative error goes from "
         f"{percent(known_median(direct))} to {percent(known_median(final.rrmse[both]))}."
     )
 
 
-def publishable(final: Final, is_unsound: bool = False) -> str:
+def publishable(final: Final, is_unsound: bool = False, shown: Shown | None = None) -> str:
     if not final.fitted.converged:
         return "The fit did not converge, so its estimates must not be published."
-    areas = f"{final.publishable:,} of {counted(len(final.prepared.status), 'area')}"
+    shown = shown or Shown.everything(final.prepared.sources)
+    passing = publishable_among(final, shown)
+    areas = f"{passing.after:,} of {counted(shown.count, shown.noun)}{shown.when}"
     limit = percent(final.release.suppress_above)
     if is_unsound:
         return (
             f"The analysis is unsound, so none of its estimates is ready to publish. Its own MSEs put {areas} within "
-            f"the limit of {limit} on the relative error, and the direct estimates put {final.publishable_direct:,}."
+            f"the limit of {limit} on the relative error, and the direct estimates put {passing.before:,}."
         )
     sentence = (
         f"{areas} can be published, with a relative error of at most {limit}; "
-        f"the direct estimates allow {final.publishable_direct:,}."
+        f"the direct estimates allow {passing.before:,}."
     )
-    if synthetic := final.publishable_synthetic:
-        sentence += f" That counts {counted(synthetic, 'estimate')} from the covariates alone."
+    if passing.synthetic:
+        source = "and other periods" if final.prepared.sources.periods else "alone"
+        sentence += f" That counts {counted(passing.synthetic, 'estimate')} from the covariates {source}."
     return sentence
 
 

@@ -14,6 +14,7 @@ from saecore.inputs.prepared import Prepared
 from saecore.models.base import Fit
 from saecore.models.capabilities import HasCriteria, HasPosterior
 from saecore.outputs import benchmark_tables, frames, release
+from saecore.outputs.answer_tables import in_period
 from saecore.outputs.summary import coefficients_of, fit_figures
 from saecore.outputs.summary_json import figures_by_key
 from saecore.outputs.verdict_text import JudgedCheck, judged_checks
@@ -34,6 +35,8 @@ _FIGURES = {
     "spatial_correlation": "Spatial correlation ρ",
     "spatial_lr_statistic": "Likelihood-ratio test of ρ = 0",
     "spatial_p_value": "p-value of ρ = 0",
+    "period_variance": "Period variance",
+    "autocorrelation": "Autocorrelation",
     "cluster_variance": "Cluster variance",
     "unit_variance": "Unit variance",
     "between_area_share": "Share of variance between areas",
@@ -64,7 +67,7 @@ def statuses(prepared: Prepared) -> pd.DataFrame:
         if len(names):
             which = "" if status == "in_model" else listed(names, 12)
             rows.append((title, f"{len(names):,}", which))
-    return pd.DataFrame(rows, columns=["Status", "Areas", "Which"])
+    return pd.DataFrame(rows, columns=["Status", f"{prepared.sources.noun.capitalize()}s", "Which"])
 
 
 def coefficients(fit: Fit, level: float) -> pd.DataFrame:
@@ -146,7 +149,7 @@ def domains(pipeline: Pipeline) -> pd.DataFrame:
 
 
 def regions(pipeline: Pipeline, column: str) -> pd.DataFrame:
-    found = aggregates_by(pipeline, column)
+    found = aggregates_by(pipeline, column, pipeline.shown.period)
     spans = [f"{number(lower)} to {number(upper)}" for lower, upper in zip(found.lower, found.upper, strict=True)]
     return pd.DataFrame(
         {
@@ -181,9 +184,10 @@ def reference(model: Estimates, benchmarked: Mapping[str, Assessed]) -> pd.DataF
     return _written(table, {"Areas": "{:,}".format, **dict.fromkeys(table.columns[2:], percent)})
 
 
-def released(final: Final, warning: str = "") -> pd.DataFrame:
+def released(final: Final, warning: str = "", period: str | None = None) -> pd.DataFrame:
     """The `warning` marks the quality. Its own words are left to a caption."""
     table = release.release_frame(final, warning).drop(columns="warning", errors="ignore")
+    table = in_period(table, period)
     decimals = max(release.release_decimals(final), 0)
     writers: dict[str, object] = dict.fromkeys(
         ("estimate", "lower", "upper"), lambda value: "–" if np.isnan(value) else f"{value:,.{decimals}f}"
@@ -193,7 +197,7 @@ def released(final: Final, warning: str = "") -> pd.DataFrame:
     return _written(table, writers).fillna("").rename(columns={"label": "name"}).rename(columns=str.capitalize)
 
 
-def overview(model: Estimates, final: Final) -> pd.DataFrame:
+def overview(model: Estimates, final: Final, period: str | None = None) -> pd.DataFrame:
     """The final figures beside the direct ones, as numbers that a table on screen can sort."""
     prepared = final.prepared
     columns: dict[str, Any] = {}
@@ -213,7 +217,7 @@ def overview(model: Estimates, final: Final) -> pd.DataFrame:
         "Quality": final.quality,
         "Status": np.array([STATUSES[status] for status in prepared.status], object),
     }
-    return frames.as_frame(prepared, columns).rename(columns={"area": "Area"})
+    return in_period(frames.as_frame(prepared, columns), period).rename(columns={"area": "Area"})
 
 
 def candidates(comparison: Comparison) -> pd.DataFrame:

@@ -6,7 +6,7 @@ import pandas as pd
 
 from saecore.diagnostics.checks import CHANCE
 from saecore.messages import sentences
-from saecore.outputs import answer_text, notices, verdict_text
+from saecore.outputs import answer_text, change_text, notices, verdict_text
 from saecore.outputs.charts.parts import Subject
 from saecore.outputs.charts.printing import font_warning
 from saecore.outputs.covariate_tables import inflation_sentence, range_sentence, readable_covariates
@@ -20,6 +20,7 @@ from saecore.outputs.reports.caveats import caveats_of
 from saecore.outputs.reports.chosen_figures import (
     ANSWER_FIGURES,
     BENCHMARK_FIGURES,
+    CHANGE_FIGURES,
     COVARIATE_FIGURES,
     ESTIMATE_FIGURES,
     chart_names,
@@ -96,9 +97,8 @@ class _Evidence:
         yield Text("paragraph", prose.weighed_checks(judged))
         chance = f" {CHANCE}" if any(each.check.status == "warning" for each in judged) else ""
         yield self.exhibits.table(f"Results of the checks{self.for_domain}.{chance}", table)
-        yield from self.figures(
-            lambda name: name not in (*COVARIATE_FIGURES, *BENCHMARK_FIGURES, *ESTIMATE_FIGURES, *ANSWER_FIGURES)
-        )
+        elsewhere = (*COVARIATE_FIGURES, *BENCHMARK_FIGURES, *ESTIMATE_FIGURES, *CHANGE_FIGURES, *ANSWER_FIGURES)
+        yield from self.figures(lambda name: name not in elsewhere)
 
     def benchmarks(self, benchmarks: Benchmarks) -> Iterator[Block]:
         notes = sentences(notices.benchmark_notes(benchmarks))
@@ -119,8 +119,8 @@ class _Evidence:
             f"A relative error above {percent(final.release.caution_above)} calls for caution, "
             f"and one above {percent(final.release.suppress_above)} is suppressed."
         )
-        source = f"Estimates from {prose.published_name(final.benchmark)}"
-        table = readable.released(final, warning)
+        source = f"Estimates{self.pipeline.shown.when} from {prose.published_name(final.benchmark)}"
+        table = readable.released(final, warning, self.pipeline.shown.period)
         if len(table) <= MOST_ROWS:
             return self.exhibits.table(f"{source}, with {final.rule.level * 100:g}% intervals. {limits}", table)
         counts = table["Quality"].map(capitalised).value_counts()
@@ -141,6 +141,17 @@ class _Evidence:
             yield self.exhibits.table(f"Mean absolute relative difference from {reference}.", distances)
         yield from self.figures(lambda name: name in ESTIMATE_FIGURES)
 
+    def changes(self) -> Iterator[Block]:
+        pipeline = self.pipeline
+        found = [change_text.all_changes_answer(pipeline), change_text.WHAT_IS_REAL]
+        if pipeline.analysis.benchmark.publish:
+            found.append(change_text.BEFORE_BENCHMARK)
+        yield Text("heading", "Changes over time")
+        yield Text("paragraph", " ".join(filter(None, found)))
+        caption = "The changes from each period to the next. The workbook has every area's."
+        yield self.exhibits.table(caption, change_text.changes_by_period(pipeline))
+        yield from self.figures(lambda name: name in CHANGE_FIGURES)
+
     def answers(self) -> Iterator[Block]:
         pipeline = self.pipeline
         rule = pipeline.analysis.release
@@ -151,8 +162,11 @@ class _Evidence:
             yield Text("paragraph", answer_text.difference_answer(pipeline))
         yield from self.figures(lambda name: name in ANSWER_FIGURES)
         if rule.group_by:
-            notes = " ".join(answer_text.region_notes(pipeline, aggregates_by(pipeline, rule.group_by)))
-            about = f"Estimates by {self.words.column(rule.group_by)}. {self.words.sentence(notes)}"
+            found = aggregates_by(pipeline, rule.group_by, pipeline.shown.period)
+            notes = " ".join(answer_text.region_notes(pipeline, found))
+            about = (
+                f"Estimates{pipeline.shown.when} by {self.words.column(rule.group_by)}. {self.words.sentence(notes)}"
+            )
             yield self.exhibits.table(about, readable.regions(pipeline, rule.group_by))
 
     def record(self) -> Iterator[Block]:
@@ -197,6 +211,8 @@ def report_blocks(pipeline: Pipeline, printed: Sequence[Printed]) -> Iterator[Bl
     if benchmarks := chosen_benchmarks(pipeline):
         yield from evidence.benchmarks(benchmarks)
     yield from evidence.estimates()
+    if change_text.has_changes(pipeline):
+        yield from evidence.changes()
     yield from evidence.answers()
     if references := methods.references(methods_text):
         yield Text("heading", "References")
