@@ -149,10 +149,10 @@ class Workspace:
 
     @property
     def selected(self) -> int | None:
-        """The selected area's position, if it is among the areas."""
+        """The selected area's position among the distinct areas, if it is one of them."""
         if not self.selected_area:
             return None
-        found = np.flatnonzero(self.pipeline.sources.areas.codes == self.selected_area)
+        found = np.flatnonzero(self.pipeline.sources.by_area.areas.codes == self.selected_area)
         return int(found[0]) if len(found) else None
 
     def _clear_messages(self) -> None:
@@ -168,7 +168,7 @@ class Workspace:
         self.page = page
 
     def select(self, area: int | None, unit: int | None = None) -> None:
-        self.selected_area = None if area is None else self.pipeline.sources.areas.codes[area]
+        self.selected_area = None if area is None else self.pipeline.sources.by_area.areas.codes[area]
         self.selected_unit = unit
 
     def put(self, work: Work) -> None:

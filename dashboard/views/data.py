@@ -71,7 +71,7 @@ def usable_areas(space: Workspace) -> None:
         rest = ", and 1 more gets a synthetic estimate"
     elif synthetic:
         rest = f", and {synthetic:,} more get synthetic estimates"
-    answer(f"{inside:,} of {counted(len(prepared.status), 'area')} can enter the model{rest}.{known}")
+    answer(f"{inside:,} of {counted(len(prepared.status), prepared.sources.noun)} can enter the model{rest}.{known}")
 
 
 def doubts(space: Workspace) -> None:

@@ -17,6 +17,7 @@ from dashboard.widgets.tabs import show_tabs
 from dashboard.widgets.verdicts import checks_sentence, show_checks, show_trial, weighed_checks
 from saecore.advice.verdict import verdict_of
 from saecore.errors import InputError
+from saecore.outputs.change_text import has_changes
 from saecore.outputs.charts.catalogue import CHARTS
 from saecore.outputs.neighbour_text import neighbours_in_words
 from saecore.text import percent
@@ -26,6 +27,7 @@ _GROUPS = {
     "Spread": ("squared_residuals", "predictive"),
     "Normality": ("qq", "area_qq"),
     "Influence": ("cooks", "unit_cooks"),
+    "Time": ("residuals_by_period", "successive_residuals"),
     "Agreement": ("bias", "agreement", "calibration"),
     "Variances": ("variance_dependence", "smoothing_residuals"),
     "Omissions": ("residuals_by_column", "weights"),
@@ -87,6 +89,8 @@ def chart_tabs(space: Workspace) -> None:
         del groups["Variances"]
     if space.pipeline.neighbours is None:
         del groups["Neighbours"]
+    if not has_changes(space.pipeline):
+        del groups["Time"]
     linked = st.query_params.get("chart", "")
     asked = None
     if linked in CHARTS:

@@ -6,12 +6,13 @@ import streamlit as st
 
 from dashboard.state.session import workspace
 from dashboard.state.workspace import Workspace
-from dashboard.widgets import controls, estimate_questions
+from dashboard.widgets import controls, estimate_questions, over_time
 from dashboard.widgets.estimate_tables import show_areas
 from dashboard.widgets.figures import named_chart, show_chart, show_charts
 from dashboard.widgets.messages import answer, besides_convergence, heading, md, show_table, show_warnings
 from dashboard.widgets.tabs import show_tabs
 from saecore.outputs import frames
+from saecore.outputs.change_text import has_changes
 from saecore.outputs.neighbour_text import neighbours_in_words
 from saecore.outputs.notices import model_messages
 from saecore.outputs.reports import prose, readable
@@ -20,7 +21,7 @@ from saecore.pipeline.figures import final_figures, model_estimates
 
 def estimates(space: Workspace) -> None:
     pipeline = space.pipeline
-    st.markdown(md(prose.precision_gain(final_figures(pipeline))))
+    st.markdown(md(prose.precision_gain(final_figures(pipeline), pipeline.shown)))
     show_charts(space, "estimates", "precision")
     show_warnings(besides_convergence(model_messages(model_estimates(pipeline))))
     with st.container(horizontal=True):
@@ -34,7 +35,7 @@ def estimates(space: Workspace) -> None:
             help="Less precise estimates are suppressed in the release table.",
         )
         controls.number(space, "Advise caution above (%)", "release.caution_above", 100, min_value=0.001, width=260)
-    table = partial(readable.overview, model_estimates(pipeline), final_figures(pipeline))
+    table = partial(readable.overview, model_estimates(pipeline), final_figures(pipeline), pipeline.shown.period)
     show_areas(space, "estimates", table, "estimates.csv")
 
 
@@ -67,15 +68,18 @@ def reference(space: Workspace) -> None:
 space = workspace()
 heading("Estimates", "What did I gain over the direct estimates, and what do they say?")
 pipeline = space.fitted()
-answer(prose.publishable(final_figures(pipeline)))
+answer(prose.publishable(final_figures(pipeline), shown=pipeline.shown))
 tabs = {
     "Estimates": estimates,
+    "Over time": over_time.changes,
     "Ranks": estimate_questions.ranks,
     "Two areas": estimate_questions.two_areas,
     "Threshold": estimate_questions.threshold,
     "Regions": estimate_questions.regions,
     "Maps": maps,
 }
+if not has_changes(pipeline):
+    del tabs["Over time"]
 if frames.has_reference(pipeline.prepared).any():
     tabs["Reference"] = reference
 show_tabs(space, "estimates", {title: partial(draw, space) for title, draw in tabs.items()})

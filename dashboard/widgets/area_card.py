@@ -29,12 +29,22 @@ def show_selection(space: Workspace, fitted: Fitted) -> None:
     pick_area(space, "Selected area", "selected", current, choose, "Click a point, or type")
     if area is None:
         return
-    figures = area_figures(model_estimates(space.pipeline), area)
+    try:
+        shown = space.pipeline.shown
+    except InputError:
+        # The page shows this fault, with its fix.
+        return
+    rows = np.flatnonzero((fitted.prepared.sources.area_index == area) & shown.rows)
+    if not len(rows):
+        st.caption(md(f"The data have no row for this area{shown.when}."))
+        return
+    row = int(rows[0])
+    figures = area_figures(model_estimates(space.pipeline), row)
     _unit_button(space, fitted.prepared.sources)
-    _area_button(space, fitted.prepared.sources, area, figures.status)
-    _area_card(figures, space.analysis.uncertainty.level)
+    _area_button(space, fitted.prepared.sources, row, figures.status)
+    _area_card(figures, space.analysis.uncertainty.level, shown.when)
     if figures.status == "in_model":
-        _sway(space, area, is_slow=fitted.whole.model.is_sampled)
+        _sway(space, row, is_slow=fitted.whole.model.is_sampled)
 
 
 def _domain_picker(space: Workspace, prepared: Prepared) -> None:
@@ -65,12 +75,12 @@ def _area_button(space: Workspace, sources: Sources, area: int, status: str) -> 
         changes = {"model.exclude": [*left_out, sources.areas.codes[area]]}
         st.button("Leave this area out and refit", on_click=space.change, args=(changes,))
     elif status == "excluded":
-        others = [other for other in left_out if sources.areas.locate([other], "exclude")[0] != area]
+        others = [other for other in left_out if area not in sources.areas.locate([other], "exclude")]
         st.button("Put this area back", on_click=space.change, args=({"model.exclude": others},))
 
 
-def _area_card(figures: AreaFigures, level: float) -> None:
-    rows = [f"Estimates, with {level * 100:g}% intervals"]
+def _area_card(figures: AreaFigures, level: float, when: str) -> None:
+    rows = [md(f"Estimates{when}, with {level * 100:g}% intervals")]
     for name, (value, lower, upper) in figures.estimates.items():
         row = f"{name}: **{md(number(value))}**"
         if not np.isnan(lower):

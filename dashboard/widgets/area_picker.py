@@ -43,7 +43,7 @@ def pick_area(
     space: Workspace, label: str, key: str, current: str | None, choose: Callable[[str | None], None], placeholder: str
 ) -> None:
     """`current` is a code, and `choose` is given one."""
-    sources = space.pipeline.sources
+    sources = space.pipeline.sources.by_area
     is_long = len(sources.areas.codes) > MOST_LISTED
     search = f"search:{key}"
 

@@ -93,6 +93,7 @@ def threshold(space: Workspace) -> None:
 def _region_settings(space: Workspace) -> None:
     columns = space.columns()
     analysis = space.analysis
+    data = analysis.data
     group, kind, weight = st.columns(3)
     with group:
         controls.column(
@@ -100,7 +101,7 @@ def _region_settings(space: Workspace) -> None:
             "Each area's region is in",
             "release.group_by",
             columns,
-            [title for title in columns.titles if title not in (analysis.data.area, analysis.data.direct)],
+            [title for title in columns.titles if title not in (data.area, data.period, data.direct)],
             placeholder="Choose a column",
             format_func=lambda name: columns.caption(group_in_words(name)),
             accept_new_options=True,
@@ -124,7 +125,8 @@ def _region_settings(space: Workspace) -> None:
 def _suggest_regions(space: Workspace) -> None:
     analysis = space.analysis
     likely = [analysis.benchmark.group, analysis.data.split_by, *space.columns().categorical]
-    names = [name for name in dict.fromkeys(likely) if name and name not in (analysis.data.area, analysis.data.label)]
+    taken = (analysis.data.area, analysis.data.label, analysis.data.period)
+    names = [name for name in dict.fromkeys(likely) if name and name not in taken]
     _say("Choose the column that holds each area's region, to get estimates for the regions.")
     with st.container(horizontal=True):
         for name in names[:_MOST_SUGGESTED]:
@@ -139,8 +141,8 @@ def regions(space: Workspace) -> None:
         _suggest_regions(space)
         return
     with guarded(space, "Estimates:regions"):
-        found = aggregates_by(space.pipeline, column)
-        _say(answer_text.regions_answer(found))
+        found = aggregates_by(space.pipeline, column, space.pipeline.shown.period)
+        _say(answer_text.regions_answer(found, space.pipeline.shown.when))
         chart, table = st.columns(2, gap="medium")
         with chart:
             if drawn := named_chart(space, "regions"):

@@ -29,8 +29,10 @@ def table_download(space: Workspace, name: str) -> None:
         download("All columns, as CSV", name, partial(TABLES[name], space.pipeline))
 
 
-def show_figures(space: Workspace, key: str, table: pd.DataFrame, description: str, more_decimals: int = 0) -> None:
-    """With the decimals of the release table, and `more_decimals`."""
+def show_figures(
+    space: Workspace, key: str, table: pd.DataFrame, description: str, more_decimals: int = 0, about: str = ""
+) -> None:
+    """With the decimals of the release table, and `more_decimals`. `about` names any but the final figures."""
     decimals = max(release_decimals(final_figures(space.pipeline)) + more_decimals, 0)
     formats = dict.fromkeys(table.select_dtypes("float"), f"%,.{decimals}f")
     formats |= dict.fromkeys(_PERCENTAGES, "%.1f%%")
@@ -40,9 +42,9 @@ def show_figures(space: Workspace, key: str, table: pd.DataFrame, description: s
     more = ""
     if len(table) > _MOST_ROWS:
         more = f" Only the first {_MOST_ROWS:,} rows are shown: search, or download them all."
-    source = prose.published_name(space.analysis.benchmark)
+    about = about or f"Estimates{space.pipeline.shown.when} from {prose.published_name(space.analysis.benchmark)}"
     level = space.analysis.uncertainty.level * 100
-    st.caption(md(f"Estimates from {source}, with {level:g}% intervals. Click a heading to sort.{more}"))
+    st.caption(md(f"{about}, with {level:g}% intervals. Click a heading to sort.{more}"))
 
 
 def _matching(table: pd.DataFrame, wanted: str) -> pd.DataFrame:
@@ -50,9 +52,9 @@ def _matching(table: pd.DataFrame, wanted: str) -> pd.DataFrame:
     return table[np.any([column.str.contains(plain(wanted), regex=False) for _, column in texts.items()], axis=0)]
 
 
-def show_areas(space: Workspace, key: str, make: Callable[[], pd.DataFrame], file_name: str) -> None:
+def show_areas(space: Workspace, key: str, make: Callable[[], pd.DataFrame], file_name: str, about: str = "") -> None:
     """A row for each area, with a search, and the download of the file that holds the same in full."""
-    count = len(space.pipeline.prepared.status)
+    count = space.pipeline.shown.count
     search, mark, files = st.columns([3, 5, 2], vertical_alignment="bottom")
     with mark:
         show_mark(space, key)
@@ -66,4 +68,4 @@ def show_areas(space: Workspace, key: str, make: Callable[[], pd.DataFrame], fil
     if is_long and not controls.remembered(space, st.toggle, f"List all {count:,} areas", "list all", False):
         return
     table = space.memo.get("area table", (space.identity, key), make, keep=3)
-    show_figures(space, key, _matching(table, wanted) if wanted else table, f"The {key} of every area")
+    show_figures(space, key, _matching(table, wanted) if wanted else table, f"The {key} of every area", about=about)

@@ -58,15 +58,17 @@ def chart_downloads(space: Workspace, chart: Chart | Panel, is_judged: bool = Tr
 
 
 def named_chart(space: Workspace, name: str) -> Chart | Panel | None:
-    """None where the chart does not apply."""
+    """None where the chart does not apply. The chart of one area's series follows the selection."""
+    followed = space.selected_area if name == "series" and space.selected is not None else None
 
     def build() -> Chart | Panel | None:
         try:
-            return chart_named(space.pipeline, name, space.domain)
+            pipeline = space.pipeline.varied({"figures.series": [followed]}) if followed else space.pipeline
+            return chart_named(pipeline, name, space.domain)
         except UnavailableError:
             return None
 
-    return space.memo.get("chart", (space.identity, space.domain, name), build, keep=36)
+    return space.memo.get("chart", (space.identity, space.domain, name, followed), build, keep=36)
 
 
 class _ReadyFigure(go.Figure):

@@ -15,6 +15,7 @@ from saecore.errors import InputError
 from saecore.models.area.area_level import comparable_r_squared
 from saecore.outputs.charts.description import Chart, Panel
 from saecore.outputs.charts.suite import checks_on, suite_of
+from saecore.outputs.publishable import publishable_among
 from saecore.outputs.verdict_text import JudgedCheck, judged_checks
 from saecore.pipeline.figures import final_figures
 from saecore.text import counted, percent
@@ -57,8 +58,10 @@ def _publishable(space: Workspace) -> None:
         "An analysis that the verdict finds unsound understates it."
     )
     if final.fitted.converged:
-        value = f"{final.publishable:,} of {len(final.estimate):,}"
-        _tile("Publishable areas", value, f"was {final.publishable_direct:,} before modelling", meaning)
+        shown = space.pipeline.shown
+        passing = publishable_among(final, shown)
+        value = f"{passing.after:,} of {shown.count:,}"
+        _tile(f"Publishable areas{shown.when}", value, f"was {passing.before:,} before modelling", meaning)
     else:
         _tile("Publishable areas", "–", "the fit did not converge", meaning)
 
@@ -121,4 +124,6 @@ def show_suite(space: Workspace) -> None:
 
 def coverage_sentence(space: Workspace) -> str:
     prepared = space.pipeline.prepared
-    return f"{int(prepared.in_model.sum()):,} of {counted(len(prepared.status), 'area')} are in the model"
+    return (
+        f"{int(prepared.in_model.sum()):,} of {counted(len(prepared.status), prepared.sources.noun)} are in the model"
+    )

@@ -11,6 +11,7 @@ from dashboard.widgets.messages import md
 from dashboard.widgets.option_form import show_options
 from saecore.advice.columns import covariate_terms, design_columns
 from saecore.advice.comparison import option_labels
+from saecore.advice.guessing import periods
 from saecore.advice.remedies import switch_to
 from saecore.errors import InputError
 from saecore.inputs.layouts.registry import layout_of
@@ -33,8 +34,16 @@ def choose_kind(space: Workspace) -> None:
         for name, kind in KINDS.items()
         if analysis.data.units or layout_of(kind).covariate_file == "areas" or name == analysis.model.kind
     }
+    lacks_records = len(kinds) < len(KINDS)
+    period = periods.period_column(analysis.data, space.pipeline.library)
+    if not period:
+        kinds = {name: kind for name, kind in kinds.items() if not periods.takes_periods(kind) or kind is _kind(space)}
 
     def changes(name: str) -> dict[str, object]:
+        if period and periods.takes_periods(KINDS[name]):
+            return periods.to_all_periods(space.pipeline, period, KINDS[name])
+        if analysis.data.period:
+            return periods.to_one_period(space.pipeline, KINDS[name])
         # Covariates of units and of areas are different columns, so only those in both files carry over.
         switched = switch_to(analysis, KINDS[name])
         if layout_of(KINDS[name]).covariate_file != layout_of(_kind(space)).covariate_file:
@@ -47,8 +56,10 @@ def choose_kind(space: Workspace) -> None:
 
     titles = {name: kind.title for name, kind in kinds.items()}
     why = "\n".join(f"- **{kind.title}.** {md(kind.suits)}" for kind in kinds.values())
-    if len(kinds) < len(KINDS):
+    if lacks_records:
         why += "\n\nUpload sample records for a unit-level model."
+    if not period:
+        why += "\n\nUpload a table with three or more periods for a model over time."
     with st.container(gap=None):
         controls.choice(space, "Model", "model.kind", titles, None, changes, help=why)
         if labels := option_labels(analysis):
@@ -116,7 +127,7 @@ def _areas(space: Workspace, kind: AnyKind) -> None:
             help="Smaller areas get a synthetic estimate.",
         )
         try:
-            sources = space.pipeline.sources
+            sources = space.pipeline.sources.by_area
             names = listed_areas(sources, list(model.exclude))
             must_type = len(sources.areas.codes) > MOST_LISTED
         except InputError:

@@ -104,6 +104,8 @@ def _answer_in_words(key: str, value: str) -> str:
         return f"Rows where {name} is {value or 'blank'}"
     if key == "data.margin_level":
         return f"Confidence level: {100 * float(value):g}%"
+    if key == "data.period" and value:
+        return f"Every {value}, with a model over time"
     if key == "totals":
         return f"Total rows: {value}"
     return f"{TITLES.get(name, (name or key).replace('_', ' ').capitalize())}: {value or 'none'}"

@@ -10,14 +10,17 @@ from dashboard.state.workspace import Workspace
 from dashboard.widgets import controls, survey_settings
 from dashboard.widgets.wording import DROPPED, PERCENT
 from saecore.advice.columns import Columns
+from saecore.advice.guessing import periods
 from saecore.errors import InputError
 from saecore.inputs.area_table import level_of_margins
 from saecore.inputs.role_titles import TITLES
+from saecore.models import registry
 from saecore.settings import LIMIT_ROLES, PRECISION_ROLES
 
 _MOST_LISTED = 5000
 _HELP = {
     "area": "With none, the rows are numbered from 1.",
+    "period": "For a table with a row for each area and period. Choosing it fits the model over time.",
     "label": "Shown on charts in place of the code.",
     "sample_size": "Orders the charts, and is needed for smoothing and for a smallest sample size.",
     "population": (
@@ -38,7 +41,7 @@ _HELP = {
 }
 _LIMITS = "limits"
 _PRECISIONS = {role: TITLES[role] for role in PRECISION_ROLES} | {_LIMITS: "Pair of confidence limits"}
-_ANY_TYPE = ("area", "label", "cluster", "unit", "response")
+_ANY_TYPE = ("area", "period", "label", "cluster", "unit", "response")
 _SEVERAL_COLUMNS = ("stratum", "poststratum")
 _DESIGN = ("stratum_size", "cluster_size", "poststratum")
 
@@ -56,6 +59,13 @@ def _pick(
         return
     among = columns.titles if role in _ANY_TYPE else columns.numeric
     controls.column(space, title, f"data.{role}", columns, among, changes, help=_HELP.get(role))
+
+
+def _with_its_model(space: Workspace, column: str | None) -> dict[str, Any]:
+    """Only a model over time takes several periods, so the two change together."""
+    if column is None:
+        return periods.to_one_period(space.pipeline, registry.DEFAULT)
+    return periods.to_all_periods(space.pipeline, column, registry.FOR_PERIODS)
 
 
 def _grid(space: Workspace, roles: list[tuple[str, Columns]]) -> None:
@@ -153,7 +163,7 @@ def _records(space: Workspace, areas: Columns, units: Columns) -> None:
 
 def _area_codes(space: Workspace) -> list[str]:
     try:
-        return list(space.pipeline.sources.areas.codes[:_MOST_LISTED])
+        return list(space.pipeline.sources.by_area.areas.codes[:_MOST_LISTED])
     except InputError:
         return []
 
@@ -167,7 +177,10 @@ def show_roles(space: Workspace) -> None:
         further = [(role, units) for role in ("denominator", "precision", "size", "unit")]
         further += [(role, areas) for role in ("label", "reference", "census_count")]
     else:
-        _grid(space, [("area", areas), ("sample_size", areas), ("population", areas)])
+        roles = ("area", "period", "sample_size", "population")
+        for place, role in zip(st.columns(len(roles), vertical_alignment="bottom"), roles, strict=True):
+            with place:
+                _pick(space, role, areas, changes=partial(_with_its_model, space) if role == "period" else None)
         _precision(space, areas)
         further = [
             (role, areas) for role in ("label", "reference", "successes", "effective_sample_size", "census_count")

@@ -64,6 +64,8 @@ _LABELS |= {
     "release.decimals": "Decimal places in the release table",
     "release.group_by": "Regions",
     "figures.residuals_against": "Plot the residuals against",
+    "figures.period": "Period shown",
+    "figures.series": "Areas drawn over time",
     "figures.dpi": "Dots per inch",
     "simulation.replicates": "Simulated surveys",
     "simulation.population": "Population file",

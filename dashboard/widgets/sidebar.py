@@ -9,6 +9,7 @@ from dashboard.widgets.benchmark_settings import choose_benchmark
 from dashboard.widgets.forget import show_forget
 from dashboard.widgets.messages import md
 from dashboard.widgets.model_settings import choose_covariates, choose_kind
+from dashboard.widgets.over_time import choose_period
 from dashboard.widgets.smoothing_choice import choose_smoothing
 from saecore.errors import InputError
 from saecore.text import counted, listed, shortened
@@ -18,9 +19,11 @@ def _area_count(space: Workspace) -> str:
     if space.work.questions:
         return "A question is open"
     try:
-        return counted(len(space.pipeline.sources.areas.codes), "area")
+        sources = space.pipeline.sources
     except InputError:
         return "Not read yet"
+    areas = counted(sources.count(), "area")
+    return f"{areas}, {counted(len(sources.periods.names), 'period')}" if sources.periods else areas
 
 
 def _data(space: Workspace) -> None:
@@ -40,6 +43,8 @@ def begin(space: Workspace) -> DeltaGenerator:
     """
     with st.sidebar:
         _data(space)
+        if not space.work.questions:
+            choose_period(space)
         with st.container(gap="xsmall", key="choices"):
             if space.work.questions:
                 st.caption("The model's choices appear here once you have answered.")

@@ -46,7 +46,8 @@ def show_warning(space: Workspace, weighed: Weighed) -> None:
                 query_params={"chart": check.chart},
             )
             for name in check.areas[:3]:
-                area = int((space.pipeline.sources.names == name).argmax())
+                sources = space.pipeline.sources
+                area = int(sources.area_index[(sources.names == name).argmax()])
                 st.button(
                     md(f"Look at {name}"),
                     key=f"look:{check.name}:{name}",

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from saecore.advice.following import Advised, basis_of
 from saecore.advice.guessing import amending, kinds
 from saecore.advice.guessing.interview import files_of_pairs, guess, parts_of, readable_tables
@@ -73,6 +75,8 @@ class Work:
         own = self.candidates[name]
         data = self.analysis.data
         files = {"areas": data.areas, "units": data.units, "boundaries": data.boundaries, "neighbours": data.neighbours}
+        if own.data.period != data.period:
+            files["areas"] = amending.with_rows_of(own.data, data)
         return changed(
             self.analysis, {"data": own.data.model_copy(update=files), "smoothing": own.smoothing, "model": own.model}
         )
@@ -118,6 +122,10 @@ def edited(work: Work, analysis: Analysis, memo: Memo | None = None) -> Work:
     for key, text in changes.items():
         if work.questions or key in answers:
             answers = amending.with_answer(answers, key, text)
+    if analysis.data.period != work.analysis.data.period:
+        answers = amending.with_periods(answers, work.analysis.data, analysis.data)
+        rows = {"data.areas": analysis.data.areas, "data.period": analysis.data.period}
+        after = replace(after, guessed=changed(work.guessed, rows))
     if work.questions:
         return with_answers(after, answers, memo or Memo())
     assumed = amending.still_true(work.assumed, work.analysis.data, analysis.data)
@@ -355,15 +363,16 @@ def _replaced(work: Work, file: File, name: str, files: dict[str, bytes], memo: 
         differences += _column_changes(
             old.library.table(file), new.library.table(file.model_copy(update={"file": name}))
         )
-        earlier = old.varied({"data.drop": None}).sources.areas.codes
-        later = new.varied({"data.drop": None}).sources.areas.codes
+        earlier = old.varied({"data.drop": None}).sources.by_area.areas.codes
+        later = new.varied({"data.drop": None}).sources.by_area.areas.codes
+        rows = new.varied({"data.drop": None}).sources.areas.row_codes
         differences += _area_changes(name, earlier, later)
     except InputError:
         # The page will show the fault itself.
         notices += differences
     else:
         notices += differences or ["The columns and the areas are the same as before."]
-        changes["model.exclude"] = _still_present(analysis.model.exclude, later)
+        changes["model.exclude"] = _still_present(analysis.model.exclude, np.union1d(later, rows))
         changes["data.drop"] = _still_present(analysis.data.drop, later)
     return Received(replace(after, analysis=changed(after.analysis, changes)), notices)
 

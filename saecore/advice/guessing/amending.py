@@ -28,6 +28,28 @@ def with_answer(answers: Mapping[str, str], key: str, text: str) -> dict[str, st
     return {other: value for other, value in answers.items() if other not in displaced} | {key: text}
 
 
+def with_periods(answers: Mapping[str, str], before: Data, after: Data) -> dict[str, str]:
+    """All periods and one period answer the same question, so a move between them replaces the answer."""
+    columns = [column for column in (before.period, after.period) if column]
+    displaced = {"data.period", *(f"where.{column}" for column in columns)}
+    found = {key: text for key, text in answers.items() if key not in displaced}
+    if after.period:
+        found["data.period"] = as_answer(after.period)
+    return found | {f"where.{name}": as_answer(value) for name, value in _where(after).items() if name in columns}
+
+
+def with_rows_of(own: Data, current: Data) -> tuple[File, ...]:
+    """The current files of areas, with all periods or with one, as `own` has them."""
+    columns = (own.period, current.period)
+    kept = {file.file: file.where for file in own.areas}
+
+    def rows(file: File) -> dict[str, str]:
+        others = {name: value for name, value in file.where.items() if name not in columns}
+        return others | {name: value for name, value in kept.get(file.file, _where(own)).items() if name in columns}
+
+    return tuple(file.model_copy(update={"where": rows(file)}) for file in current.areas)
+
+
 def files_as_given(data: Data, guessed: Analysis | None) -> Data:
     """The files, without the choices of rows that a guess wrote into them."""
     written = {file.file: file.where for file in guessed.data.files} if guessed else {}

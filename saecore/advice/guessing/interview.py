@@ -181,7 +181,8 @@ def _settle_areas(tables: list[Table], units: Table | None, sheet: Sheet) -> lis
             its_key = list(files[position].area) or (
                 key if all(map(table.find, key)) else keys.area_key(table, [first])
             )
-        chosen = rows.choose_rows(table, its_key, len(tables) > 1)
+        period = sheet.column("period", table)
+        chosen = rows.choose_rows(table, its_key, len(tables) > 1, period, offers_series=not (position or units))
         tables[position] = chosen.table
         sheet.questions += chosen.questions
         if chosen.evident:
@@ -203,6 +204,8 @@ def _model(sheet: Sheet, has_units: bool) -> dict[str, Any]:
     def has(role: str) -> bool:
         return role in sheet.data or bool(sheet.answer(role))
 
+    if has("period"):
+        return {"model.kind": registry.FOR_PERIODS.name}
     if has_units and has("population"):
         return {"model.kind": registry.FOR_UNITS.name}
     return {"model.kind": (registry.FOR_COUNTS if has("successes") else registry.DEFAULT).name}
