@@ -1,6 +1,6 @@
 """Newton's method on the Rao-Yu likelihood, from many starts at once.
 
-A point is (log(1 + σ²), log(1 + σu²), −log(1 − ρ)), on which scales the likelihood is close to a parabola.
+A point is (log(1 + σ²), log(1 + τ), −log(1 − ρ)), on which scales the likelihood is close to a parabola.
 The variances are in units that make 1 a modest value.
 """
 
@@ -14,10 +14,12 @@ from saecore.numerics.regression import apply
 
 MOST_CORRELATION = 0.98
 TOP = np.array([np.inf, np.inf, -np.log1p(-MOST_CORRELATION)])
+HOPELESS = 3.0
+"""A start whose log-likelihood stays this far below the best one's is dropped."""
 
 _NUDGE = 5e-5
 _NUDGES = _NUDGE * np.array([[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1], [1, 1]])
-"""In σu² and ρ. Each is taken with three values of σ². With ρ held, the first three are enough."""
+"""In τ and ρ. Each is taken with three values of σ². With ρ held, the first three are enough."""
 _LONGEST_STEP = 1.5
 _SURE_GAIN = 1e-7
 """A step that promises less is taken on trust, because rounding can hide what it gains."""
@@ -31,13 +33,13 @@ class Peaks:
     iterations: int
 
 
-def point_of(area_variance: Floats, period_variance: Floats, correlation: Floats) -> Floats:
-    parts = np.broadcast_arrays(np.log1p(area_variance), np.log1p(period_variance), -np.log1p(-correlation))
+def point_of(area_variance: Floats, effect_variance: Floats, correlation: Floats) -> Floats:
+    parts = np.broadcast_arrays(np.log1p(area_variance), np.log1p(effect_variance), -np.log1p(-correlation))
     return np.stack(parts, axis=-1)
 
 
 def parameters_of(point: Floats) -> tuple[Floats, Floats, Floats]:
-    """σ², σu² and ρ."""
+    """σ², τ and ρ."""
     correlation = np.where(point[..., 2] == TOP[2], MOST_CORRELATION, -np.expm1(-point[..., 2]))
     return np.expm1(point[..., 0]), np.expm1(point[..., 1]), correlation
 
@@ -70,6 +72,11 @@ def climb(
         move[rows] = share[:, None] * step
         gain[rows] = promised * share * (2 - share)
         converged[rows] = promised < max(tolerance, 1e-13)
+        if hold_correlation:
+            # A start that is hopelessly far below another of its replicate need not reach its own peak.
+            best = np.full(replicates.max() + 1, -np.inf)
+            np.maximum.at(best, replicates, height)
+            converged[rows] |= height[rows] + 10 * promised + HOPELESS < best[replicates[rows]]
     # The last step is too short to need a check.
     point[converged] = _inside(point + move)[converged]
     return Peaks(point, height + gain * converged, converged, iteration)
@@ -91,7 +98,7 @@ def _parabola(
     area_variances = np.expm1(centre[:, :1] + _NUDGES[:3, 0])
     heights = likelihood.at(
         area_variances.repeat(len(nudges), axis=0),
-        np.expm1(around[:, 0]) / (1 - correlation**2),
+        np.expm1(around[:, 0]),
         correlation,
         replicates.repeat(len(nudges)),
     ).reshape(len(point), len(nudges), 3)
@@ -116,7 +123,7 @@ def _parabola(
 
 
 def _newton_step(point: Floats, slope: Floats, curvature: Floats, hold_correlation: bool) -> Floats:
-    """A parameter on a bound stays there unless both its slope and its step lead away. ρ means nothing at σu² = 0."""
+    """A parameter on a bound stays there unless both its slope and its step lead away. ρ means nothing at τ = 0."""
 
     def blocked(direction: Floats) -> Bools:
         return ((point == 0) & (direction < 0)) | ((point == TOP) & (direction > 0))

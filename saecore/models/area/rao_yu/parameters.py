@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from saecore.models.area.rao_yu.climbing import MOST_CORRELATION, Peaks, climb, parameters_of, point_of
+from saecore.models.area.rao_yu.climbing import HOPELESS, MOST_CORRELATION, Peaks, climb, parameters_of, point_of
 from saecore.models.area.rao_yu.likelihood import Likelihood
+from saecore.models.area.rao_yu.rough import RoughFit, rough_fit
 from saecore.models.area.rao_yu.series import Series
 from saecore.models.options import SolverOptions
 from saecore.models.period_data import PeriodData
@@ -14,8 +15,6 @@ from saecore.numerics.arrays import Bools, Floats, Ints
 _STARTS = np.array([0, 0.3, 0.6, 0.85, MOST_CORRELATION])
 _FINE_GRID = np.linspace(0, MOST_CORRELATION, 25)
 _ROUGH_TOLERANCE = 0.005
-_WORTH_CLIMBING = 3.0
-"""A start whose log-likelihood is further below the best one's is dropped."""
 
 
 @dataclass(frozen=True)
@@ -47,18 +46,16 @@ def estimate_parameters(
     data: PeriodData, series: Series, overlap: float, options: SolverOptions, restricted: bool = True
 ) -> Parameters:
     """`series` holds the rows in the model, and `overlap` is the sampling autocorrelation."""
-    design = data.design.matrix[data.in_model]
-    direct = data.direct[:, data.in_model]
-    # The likelihood ignores any part of y that the covariates fit, and rounds less without it.
-    residual = data.direct - np.linalg.lstsq(design, direct.T)[0].T @ data.design.matrix.T
-    residual, variance = np.broadcast_arrays(series.gather(residual), series.gather(data.variance))
-    unit = _unit(series, residual, variance)
-    residual = residual / np.sqrt(unit[:, None, None])
-    variance = variance / unit[:, None, None]
-    likelihood = Likelihood.of(series, series.gather(data.design.matrix.T), residual, variance, overlap, restricted)
+    design = series.gather(data.design.matrix.T)
+    direct, variance = np.broadcast_arrays(series.gather(data.direct), series.gather(data.variance))
+    rough = rough_fit(series, design, direct, variance, overlap)
+    unit = rough.unit[:, 0]
+    # The likelihood ignores any part of y that the covariates fit.
+    residual = rough.residual / np.sqrt(unit[:, None, None])
+    likelihood = Likelihood.of(series, design, residual, variance / unit[:, None, None], overlap, restricted)
 
     most = options.max_iterations or 200
-    start, replicates = _promising(likelihood, _moment_starts(series, residual, variance, overlap), most)
+    start, replicates = _promising(likelihood, _starts(series, rough), most)
     peaks = _highest(climb(likelihood, start, replicates, options.tolerance, most), replicates)
     start, replicates = _ways_off_zero(likelihood, peaks.point)
     if len(start):
@@ -66,32 +63,18 @@ def estimate_parameters(
         peaks.point[replicates] = again.point
         peaks.converged[replicates] = again.converged
 
-    area_variance, period_variance, correlation = parameters_of(peaks.point)
+    area_variance, effect_variance, correlation = parameters_of(peaks.point)
+    period_variance = effect_variance * (1 - correlation**2)
     correlation = np.where(period_variance > 0, correlation, 0)
     return Parameters(unit * area_variance, unit * period_variance, correlation, peaks.converged, peaks.iterations)
 
 
-def _unit(series: Series, residual: Floats, variance: Floats) -> Floats:
-    """A variance that is modest beside the noise from one period to the next, (replicates,)."""
-    jumps = np.diff(residual, axis=1)[:, series.present[1:]]
-    return np.maximum(np.median(variance[:, series.present], axis=-1), np.median(jumps**2, axis=-1)) / 2
-
-
-def _moment_starts(series: Series, residual: Floats, variance: Floats, overlap: float) -> Floats:
-    """A point for each replicate and starting ρ. Squared jumps show τ(1 − ρ^d), and squared residuals σ² + τ."""
-    follows = series.present[1:]
-    lag = series.lag[1:][follows]
-    earlier = variance[:, :-1][:, follows]
-    later = variance[:, 1:][:, follows]
-    noise = earlier + later - 2 * overlap**lag * np.sqrt(earlier * later)
-    weight = 1 / (noise + 4) ** 2
-    excess = (weight * (np.diff(residual, axis=1)[:, follows] ** 2 - noise)).sum(-1, keepdims=True)
-    effect_variance = np.maximum(excess, 0) / (2 * weight @ (1 - _STARTS ** lag[:, None]))
-
-    weight = series.present / (variance + 2) ** 2
-    whole = np.maximum((weight * (residual**2 - variance)).sum((1, 2)) / weight.sum((1, 2)), 0)[:, None]
-    area_variance = np.maximum(whole - effect_variance, 0)
-    return point_of(area_variance, effect_variance * (1 - _STARTS**2), _STARTS)
+def _starts(series: Series, rough: RoughFit) -> Floats:
+    """A point for each replicate and starting ρ."""
+    decay = (1 - _STARTS ** series.lag[series.lag > 0, None]).mean(0)
+    whole = rough.whole / rough.unit
+    effect_variance = np.minimum(rough.within / rough.unit / decay, 2 * whole)
+    return point_of(np.maximum(whole - effect_variance, 0), effect_variance, _STARTS)
 
 
 def _promising(likelihood: Likelihood, starts: Floats, most: int) -> tuple[Floats, Ints]:
@@ -101,7 +84,7 @@ def _promising(likelihood: Likelihood, starts: Floats, most: int) -> tuple[Float
     height = rough.height.reshape(len(starts), -1)
     beside = np.pad(height, [(0, 0), (1, 1)], constant_values=-np.inf)
     is_peak = (height >= beside[:, :-2]) & (height >= beside[:, 2:])
-    is_peak &= height > height.max(-1, keepdims=True) - _WORTH_CLIMBING
+    is_peak &= height > height.max(-1, keepdims=True) - HOPELESS
     # The points with σu² = 0 are all one model.
     is_peak &= rough.point[:, 1].reshape(height.shape) > 0
     is_peak[np.arange(len(height)), height.argmax(-1)] = True
