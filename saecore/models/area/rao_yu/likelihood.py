@@ -10,7 +10,6 @@ import numpy as np
 
 from saecore.models.area.rao_yu.series import Series
 from saecore.numerics.arrays import Floats, Ints
-from saecore.numerics.roots import of_replicates
 
 _NUMBERS_AT_ONCE = 200_000
 """Few enough to stay in the processor's cache."""
@@ -18,9 +17,10 @@ _NUMBERS_AT_ONCE = 200_000
 
 @dataclass(frozen=True)
 class Likelihood:
-    """Arrays end in (places, areas). From one row of an area to the next, e becomes α·e plus a fresh error.
+    """From one row of an area to the next, e becomes α·e plus a fresh error.
 
-    `columns` holds 1, z and y, each less α times its row before: (replicates, q + 2, places, areas).
+    `columns` holds 1, z and y, each less α times its row before: (places, q + 2, replicates, areas). The other
+    arrays are (places, replicates, areas). Places lead, so that each step of the filter runs over unbroken memory.
     """
 
     series: Series
@@ -45,11 +45,13 @@ class Likelihood:
         columns[:, -1] = direct
         if overlap:
             columns[:, :, 1:] -= error_carried[:, None, 1:] * columns[:, :, :-1]
-        return cls(series, columns, error_carried, variance * (1 - carried**2), restricted)
+        fresh_error = variance * (1 - carried**2)
+        by_place = [np.ascontiguousarray(each.swapaxes(0, -2)) for each in (columns, error_carried, fresh_error)]
+        return cls(series, by_place[0], by_place[1], by_place[2], restricted)
 
     def at(self, area_variances: Floats, effect_variance: Floats, correlation: Floats, replicates: Ints) -> Floats:
         """Up to a constant. τ, ρ and the replicate are (points,), and σ² is (points, k), since more σ² cost little."""
-        size = max(_NUMBERS_AT_ONCE // self.columns[0].size, 1)
+        size = max(_NUMBERS_AT_ONCE // self.columns[:, :, 0].size, 1)
         heights = np.empty(area_variances.shape)
         for start in range(0, len(heights), size):
             part = slice(start, start + size)
@@ -65,42 +67,36 @@ class Likelihood:
         lag = self.series.lag
         powers = correlation[:, None] ** np.arange(lag.max() + 1)
         powers[:, 0] = 0
-        carried = powers.take(lag, axis=1)
-        fresh = (1 - carried**2) * (effect_variance[:, None, None] * self.series.present)
-        error_carried = of_replicates(self.error_carried, replicates)
-        fresh_error = of_replicates(self.fresh_error, replicates)
+        fresh_shares = effect_variance[:, None] * (1 - powers**2)
 
-        # What the recursion needs and does not change is worked out for all places at once.
-        loading = carried - error_carried
-        loading_squared = loading**2
-        covariance = carried * loading
-        kept = error_carried**2 * fresh + carried**2 * fresh_error
-        product = fresh * fresh_error
-        total = fresh + fresh_error
-
-        columns = self.columns[replicates]
-        gain = fresh[:, 0] / total[:, 0]
-        mean = gain[:, None] * columns[:, :, 0]
-        doubt = product[:, 0] / total[:, 0]
-        for place in range(1, len(lag)):
-            total[:, place] += loading_squared[:, place] * doubt
-            gain = (covariance[:, place] * doubt + fresh[:, place]) / total[:, place]
-            doubt = (kept[:, place] * doubt + product[:, place]) / total[:, place]
-            surprise = columns[:, :, place]
-            surprise -= loading[:, None, place] * mean
-            mean *= carried[:, None, place]
-            mean += gain[:, None] * surprise
-        columns *= (1 / np.sqrt(total))[:, None]
-        return columns, np.log(total).sum((1, 2))
+        columns = self.columns.take(replicates, axis=2)
+        totals = np.empty((len(lag), *columns.shape[2:]))
+        mean = np.zeros(columns.shape[1:])
+        doubt = np.zeros(columns.shape[2:])
+        for place, surprise in enumerate(columns):
+            carried = powers.take(lag[place], axis=1)
+            fresh = fresh_shares.take(lag[place], axis=1) * self.series.present[place]
+            error_carried = self.error_carried[place].take(replicates, axis=0)
+            fresh_error = self.fresh_error[place].take(replicates, axis=0)
+            loading = carried - error_carried
+            shared = loading * doubt
+            totals[place] = total = loading * shared + fresh + fresh_error
+            surprise -= loading * mean
+            mean *= carried
+            mean += (carried * shared + fresh) / total * surprise
+            doubt = (doubt * (error_carried**2 * fresh + carried**2 * fresh_error) + fresh * fresh_error) / total
+        columns *= (1 / np.sqrt(totals))[:, None]
+        return columns, np.log(totals).sum((0, 2))
 
     def _with_area_effect(self, whitened: Floats, area_variances: Floats) -> Floats:
         """With s = 1'W⁻¹1, an area's weighted mean has variance σ² + 1/s, and the rest of it is free of σ²."""
         ones = whitened[:, 0]
         within = whitened[:, 1:]
-        precision = np.einsum("pta,pta->pa", ones, ones)
-        means = np.einsum("pcta,pta->pca", within, ones) / precision[:, None]
-        within -= means[:, :, None] * ones[:, None]
-        within = within.reshape(*within.shape[:2], -1)
+        precision = np.einsum("tpa,tpa->pa", ones, ones)
+        means = np.einsum("tcpa,tpa->cpa", within, ones) / precision
+        within -= means * ones[:, None]
+        within = within.transpose(2, 1, 0, 3).reshape(len(precision), len(means), -1)
+        means = means.swapaxes(0, 1)
 
         inflation = 1 + area_variances[:, :, None] * precision[:, None]
         weighted = means[:, None] * (precision[:, None] / inflation)[:, :, None]
