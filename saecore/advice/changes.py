@@ -11,7 +11,7 @@ from saecore.diagnostics.dependence import bias_words
 from saecore.models.area.area_variance import METHODS
 from saecore.models.registry import KINDS
 from saecore.pipeline.steps import Pipeline
-from saecore.rehearsal.running import MODEL
+from saecore.rehearsal.running import CHANGES, MODEL
 from saecore.settings import Analysis, setting
 from saecore.settings.model_section import OPTION_KEYS
 from saecore.text import counted, listed, percent
@@ -134,7 +134,16 @@ def explain_changes(before: Pipeline, after: Pipeline, advised: Analysis, eviden
         overall = scores.coverage().value
         third, coverage = scores.worst_third()
         reason = f"At their usual width they cover {percent(overall, 0)} in rehearsal"
-        if factor := advised.uncertainty.interval_factor:
+        factor = advised.uncertainty.interval_factor
+        of_changes = after.rehearsal.scores.get(CHANGES)
+        if factor and of_changes:
+            widening = of_changes.interval_factor(advised.uncertainty.level) - 1
+            text = (
+                f"Widen the intervals by {percent(factor - 1, 0)}, and those of the changes by {percent(widening, 0)}"
+            )
+            reason += f", and those of the changes {percent(of_changes.coverage().value, 0)}."
+            changes.append(Change(text, reason, settings))
+        elif factor:
             if coverage.value < overall - 0.015:
                 reason += f", and {percent(coverage.value, 0)} in {third}"
             if np.mean(scores.width) > 1.05:

@@ -6,7 +6,7 @@ projection, and fits no model.
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,9 @@ from saecore.errors import InputError
 from saecore.inputs.prepared import Prepared
 from saecore.inputs.screening import Ground, Refusal, Screened, screen_of
 from saecore.inputs.terms import Terms
+from saecore.models.area.rao_yu.model import RaoYu, RaoYuOptions
+from saecore.models.design import build_design
+from saecore.models.period_data import PeriodData
 from saecore.numerics.arrays import Floats, Groups, Ints, divide
 from saecore.numerics.regression import added_basis, orthonormal_basis
 from saecore.pipeline.steps import Pipeline
@@ -86,6 +89,14 @@ def _area_whitening(design: Floats, direct: Floats, variance: Floats) -> _Whiten
     variance = np.maximum(variance, np.median(variance) / 2)
     scale = np.sqrt(max(total - variance.mean(), 0.1 * total) + variance)
     return lambda columns: columns / scale[:, None]
+
+
+def _whitening_over_time(design: Floats, data: PeriodData, options: RaoYuOptions) -> _Whiten:
+    """By the model's own V^(−½). An area's rows are far from independent, and would pass noise for a covariate."""
+    names = [str(column) for column in range(design.shape[1])]
+    basis = build_design(list(design.T), names, data.in_model, intercept=False)
+    whiten = RaoYu(replace(data, design=basis), options).fit().residuals().whiten
+    return lambda columns: whiten(columns.T).T
 
 
 def _unit_whitening(design: Floats, response: Floats, areas: Groups) -> _Whiten:
@@ -162,6 +173,12 @@ def _choose(prepared: Prepared, screened: Screened) -> list[str]:
     direct = table.direct[rows]
     variance = np.nan_to_num(table.variance[rows])
     forms = _forms(prepared, screened, rows)
+    if periods := prepared.sources.periods:
+        period = periods.index[rows]
+        floored = np.maximum(variance, np.median(variance[variance > 0]) / 2)
+        times = {"area": periods.area[rows], "period": period, "step": periods.steps[period]}
+        data = PeriodData.of(build_design([], [], np.ones(len(rows), bool), True), direct, floored, **times)
+        return _forward(direct, forms, lambda design: _whitening_over_time(design, data, prepared.choice.options))
     return _forward(direct, forms, lambda design: _area_whitening(design, direct, variance))
 
 

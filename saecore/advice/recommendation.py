@@ -23,7 +23,7 @@ from saecore.models.capabilities import HasUnits
 from saecore.pipeline.steps import PRESENTATION, Pipeline
 from saecore.progress import Progress
 from saecore.rehearsal.grades import BIAS, Grade, Performance
-from saecore.rehearsal.running import MODEL, Plan, rehearse
+from saecore.rehearsal.running import CHANGES, MODEL, Plan, rehearse
 from saecore.rehearsal.safe_fit import SafeFit, safe_fit
 from saecore.rehearsal.scores import Scores
 from saecore.rehearsal.stage import AreaStage, Stage
@@ -298,7 +298,9 @@ def _calibrated(pipeline: Pipeline) -> Analysis:
             return analysis
     scores = pipeline.rehearsal.scores[analysis.benchmark.publish or MODEL]
     factor = scores.interval_factor(analysis.uncertainty.level)
-    if factor <= _SLIGHT_WIDENING:
+    changes = pipeline.rehearsal.scores.get(CHANGES)
+    for_changes = changes.interval_factor(analysis.uncertainty.level) if changes else 1.0
+    if max(factor, for_changes) <= _SLIGHT_WIDENING:
         return changed(analysis, _USUAL_INTERVALS)
     return changed(analysis, {"uncertainty.intervals": "calibrated", "uncertainty.interval_factor": factor})
 

@@ -15,9 +15,10 @@ from saecore.messages import Code
 from saecore.models.capabilities import Lacking
 from saecore.models.data import UnitData
 from saecore.numerics.arrays import divide, known_median
+from saecore.pipeline.changes import change_coverage
 from saecore.pipeline.fitting import Fitted
 from saecore.pipeline.steps import Pipeline
-from saecore.rehearsal.grades import Grade, Performance
+from saecore.rehearsal.grades import Grade, Performance, grade_of_coverage
 from saecore.text import counted, percent
 
 Status = Literal["sound", "caution", "unsound"]
@@ -100,6 +101,10 @@ def _rehearsed_reasons(pipeline: Pipeline, found: Performance) -> Iterator[Reaso
         share = percent(found.third_coverage.value, 0)
         clause = f"in {found.worst_third}, the {level} intervals hold the true value only {share} of the time"
         yield Reason(grade, f"In surveys like this one, {clause}.", clause)
+    if (changes := change_coverage(pipeline)) is not None:
+        share = percent(changes.value, 0)
+        clause = f"the {level} intervals of the changes between periods hold the true change {share} of the time"
+        yield Reason(grade_of_coverage(changes, found.level), f"In surveys like this one, {clause}.", clause)
     if not found.replicates:
         why = pipeline.rehearsal.obstacle or "It failed on every survey drawn like this one."
         yield Reason(
@@ -179,6 +184,9 @@ def _fit_reasons(fitted: Fitted) -> Iterator[Reason]:
                 yield Reason(Grade.UNSOUND, message.about(place).sentence, "the fit did not converge")
             elif message.code is Code.ZERO_AREA_VARIANCE:
                 clause = "the areas' own data get no weight, so the intervals may be far too narrow"
+                yield Reason(Grade.CAUTION, message.about(place).sentence, clause)
+            elif message.code is Code.ZERO_PERIOD_VARIANCE:
+                clause = "the areas' own data do not move their changes, whose intervals may be far too narrow"
                 yield Reason(Grade.CAUTION, message.about(place).sentence, clause)
 
 

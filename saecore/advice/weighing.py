@@ -16,7 +16,7 @@ from saecore.diagnostics.checks import Check
 from saecore.diagnostics.spatial import spatial_pattern_in
 from saecore.errors import InputError
 from saecore.inputs.prepared import Prepared
-from saecore.models.capabilities import HasUnits, need, on_model_scale
+from saecore.models.capabilities import HasChanges, HasUnits, need, on_model_scale
 from saecore.numerics.arrays import Floats, divide, known_median
 from saecore.pipeline.diagnosis import Diagnosis
 from saecore.pipeline.steps import Pipeline
@@ -75,6 +75,10 @@ def _pattern_move(diagnosis: Diagnosis, pattern: Floats) -> float:
     """
     fit = on_model_scale(diagnosis.fit)
     inside = fit.in_model
+    if fit.supports(HasChanges):
+        # An area's other periods take up much of a lasting pattern, which leaves about ψ·V^(−½) times it.
+        moves = fit.sampling_variance[0, inside] * diagnosis.patterns.residuals.whiten(pattern[None])[0]
+        return known_median(divide(np.abs(moves), np.sqrt(fit.mse[0, inside])))
     _, area, counts = np.unique(diagnosis.owners, return_inverse=True, return_counts=True)
     by_area = np.bincount(area, pattern) / np.sqrt(counts)
     reach = np.sqrt((1 - fit.shrinkage) * fit.sampling_variance)[0, inside]
@@ -194,9 +198,8 @@ def _effect(pipeline: Pipeline, domain: int, check: Check) -> tuple[bool, str]:
     if check.name == "clustering":
         return cost_of_ignoring_clusters(pipeline, domain)
     if check.name == "spatial" and pipeline.neighbours:
-        pattern = spatial_pattern_in(
-            diagnosis.area_residuals.standardized[0], pipeline.neighbours.among(diagnosis.areas)
-        )
+        areas, by_area, links = diagnosis.linked_residuals(pipeline.neighbours)
+        pattern = spatial_pattern_in(by_area, links)[np.searchsorted(areas, diagnosis.areas)]
         _, area, counts = np.unique(diagnosis.owners, return_inverse=True, return_counts=True)
         return _move_words(_pattern_move(diagnosis, (pattern / np.sqrt(counts))[area]), "Borrowing from neighbours")
     if check.name == "period_levels":
@@ -209,7 +212,8 @@ def _effect(pipeline: Pipeline, domain: int, check: Check) -> tuple[bool, str]:
         return True, ""
 
     performance = pipeline.performance()
-    if check.name == "spread" and len(diagnosis.owners) < _FEW_OBSERVATIONS:
+    donors = diagnosis.fit.areas_in_model if diagnosis.fit.supports(HasChanges) else len(diagnosis.owners)
+    if check.name == "spread" and donors < _FEW_OBSERVATIONS:
         coverage = _coverage_where_widest(diagnosis, performance.level, pipeline.interval_factor())
         words = f"Where it is widest, the intervals would cover about {percent(coverage, 0)}."
         return coverage < coverage_limit(_MATERIAL_THIRD, performance.level), words

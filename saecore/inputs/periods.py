@@ -10,7 +10,7 @@ import numpy as np
 
 from saecore.errors import InputError
 from saecore.inputs import matching
-from saecore.numerics.arrays import Ints, Texts
+from saecore.numerics.arrays import Floats, Ints, Texts
 from saecore.text import counted, listed
 
 _WHOLE_NUMBER = re.compile(r"-?[0-9]{1,4}(\.0+)?")
@@ -44,6 +44,10 @@ class Periods:
         """Each row's row for the same area in the table's previous period, or −1."""
         follows = (np.diff(self.area) == 0) & (np.diff(self.index) == 1)
         return np.append(-1, np.where(follows, np.arange(len(follows)), -1))
+
+    def earlier(self, values: Floats) -> Floats:
+        """(..., rows): each row's value in the previous period, or NaN."""
+        return np.where(self.previous >= 0, values[..., self.previous], np.nan)
 
     def gaps(self, codes: Texts) -> str:
         """'area 7 in 2019 and 12 more' for the rows that the table lacks, or ''. `codes` run over the rows."""

@@ -9,6 +9,8 @@ from saecore.models.capabilities import HasChanges, Lacking, find
 from saecore.numerics.arrays import Bools, Floats, Ints, Texts
 from saecore.pipeline.figures import model_estimates
 from saecore.pipeline.steps import Pipeline
+from saecore.rehearsal.running import CHANGES
+from saecore.rehearsal.scores import Figure
 
 RISE = "rise"
 FALL = "fall"
@@ -42,6 +44,21 @@ class PeriodChanges:
         return np.select([self.lower > 0, self.upper < 0, self.known], [RISE, FALL, UNCLEAR], "").astype(object)
 
 
+def change_factor(pipeline: Pipeline) -> float:
+    """The multiple of their usual width that the changes' intervals have. Calibration rehearses them apart."""
+    rule = pipeline.analysis.uncertainty
+    if rule.intervals != "calibrated":
+        return 1.0
+    scores = pipeline.model_rehearsal.scores.get(CHANGES)
+    return scores.interval_factor(rule.level) if scores and scores.replicates else pipeline.interval_factor()
+
+
+def change_coverage(pipeline: Pipeline) -> Figure | None:
+    """Of the changes' intervals in rehearsal, if there are any."""
+    scores = pipeline.model_rehearsal.scores.get(CHANGES)
+    return scores.coverage(change_factor(pipeline)) if scores and scores.replicates else None
+
+
 def changes_of(pipeline: Pipeline) -> PeriodChanges | None:
     """None unless the model is one over time."""
     prepared = pipeline.prepared
@@ -50,15 +67,13 @@ def changes_of(pipeline: Pipeline) -> PeriodChanges | None:
     if periods is None or isinstance(fit, Lacking):
         return None
 
-    def earlier(values: Floats) -> Floats:
-        return np.append(values, np.nan)[periods.previous]
-
+    earlier = periods.earlier
     model = model_estimates(pipeline)
     estimate = model.estimate - earlier(model.estimate)
     mse = prepared.expand(fit.changes().mse[0])
     # No one model holds both ends where one is exact, or the area has moved between domains. Their errors then add.
     mse = np.where(np.isnan(mse), model.mse + earlier(model.mse), mse)
-    margin = pipeline.interval_factor() * ndtri((1 + model.rule.level) / 2) * np.sqrt(mse)
+    margin = change_factor(pipeline) * ndtri((1 + model.rule.level) / 2) * np.sqrt(mse)
     direct = prepared.table.direct - earlier(prepared.table.direct)
     previous = np.where(np.isnan(estimate), -1, periods.previous)
     return PeriodChanges(previous, estimate, mse, estimate - margin, estimate + margin, direct)

@@ -193,8 +193,15 @@ class Diagnosis:
         return survey_checks.calibration_gaps(self.fit, constraints, gaps)
 
     def linked_residuals(self, neighbours: Neighbours) -> tuple[Ints, Floats, Ints]:
-        """The areas in the model, a residual for each, and the links between them."""
-        return self.areas, self.area_residuals.standardized[0], neighbours.among(self.areas)
+        """The areas in the model, a residual for each, and the links between them.
+
+        An area with several rows has their mean residual, and its latest row stands for it.
+        """
+        places, area, counts = np.unique(
+            self.prepared.sources.area_index[self.areas], return_inverse=True, return_counts=True
+        )
+        means = np.bincount(area, self.area_residuals.standardized[0]) / counts
+        return self.areas[np.cumsum(counts) - 1], means, neighbours.among(places)
 
     def spatial(self, neighbours: Neighbours) -> checks.Check:
         rng = generator(self.seed, Stream.SPATIAL_CHECK)

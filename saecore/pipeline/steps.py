@@ -148,7 +148,7 @@ class Pipeline:
         return self.memo.call(rehearsing.rehearse_estimators, *inputs, self.memo.report, keep=6)
 
     @cached_property
-    def _model_rehearsal(self) -> Rehearsal:
+    def model_rehearsal(self) -> Rehearsal:
         return self._rehearsal_with(())
 
     @cached_property
@@ -158,7 +158,7 @@ class Pipeline:
 
     def _scores(self, method: str | None) -> Scores:
         if method is None:
-            return self._model_rehearsal.model
+            return self.model_rehearsal.model
         if method in self.analysis.benchmark.methods:
             return self.rehearsal.scores[method]
         return self._rehearsal_with([method]).scores[method]

@@ -6,10 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from saecore.inputs.area_table import AreaTable
+from saecore.inputs.layouts.base import Domain
 from saecore.inputs.prepared import Prepared
-from saecore.numerics.arrays import Floats, Ints
+from saecore.models.area.rao_yu.model import RaoYu
+from saecore.numerics.arrays import Floats
 from saecore.numerics.streams import Stream, generator
 from saecore.rehearsal.effects import Effects
+from saecore.rehearsal.over_time import OverTime
 from saecore.rehearsal.safe_fit import SafeFit
 from saecore.survey import direct as direct_estimators
 from saecore.survey.dependence import Origin, elasticity
@@ -25,10 +28,11 @@ _TRIED_AREAS = 3000
 class DomainSurveys:
     """One domain's stand-ins and their sampling."""
 
-    def __init__(self, safe: SafeFit, areas: Ints, is_count: bool, rng: np.random.Generator) -> None:
+    def __init__(self, safe: SafeFit, domain: Domain, is_count: bool, rng: np.random.Generator) -> None:
         fit = safe.fit
         self.safe = safe
-        self.areas = areas
+        self.areas = domain.areas
+        self.over_time = OverTime(safe, domain.model) if isinstance(domain.model, RaoYu) else None
         self.sampled = fit.in_model
         self.is_count = is_count
         self.prediction = fit.synthetic[0]
@@ -45,7 +49,10 @@ class DomainSurveys:
             self.zeros = min(_ZEROS, key=lambda zeros: self._misfit(rng, zeros))
 
     def truth(self, rng: np.random.Generator) -> Floats:
-        truth = self.prediction + self.deviation * self.effects.draw(rng)
+        if self.over_time:
+            truth = self.over_time.truth(rng)
+        else:
+            truth = self.prediction + self.deviation * self.effects.draw(rng)
         survey = self.safe.survey
         if survey.quantity is Quantity.SIGNED or (self.safe.origin is not Origin.FOLLOWING and not self.safe.clusters):
             return truth
@@ -88,6 +95,11 @@ class DomainSurveys:
 
     def sample(self, rng: np.random.Generator, truth: Floats) -> Sample:
         """y and ψ̂ of the sampled areas, whose true values are given."""
+        if self.over_time:
+            return self.over_time.sample(rng, lambda: self._independent_sample(rng, truth))
+        return self._independent_sample(rng, truth)
+
+    def _independent_sample(self, rng: np.random.Generator, truth: Floats) -> Sample:
         safe = self.safe
         size = safe.survey.sample_size
         if self.is_count:
@@ -137,8 +149,7 @@ class AreaSurveys:
         rng = generator(prepared.specification.seed, Stream.STAND_INS)
         is_binomial = self.is_count or (self.table.records is None and self.table.is_from_sample)
         self.domains = [
-            DomainSurveys(safe, domain.areas, is_binomial, rng)
-            for domain, safe in zip(prepared.domains, fits, strict=True)
+            DomainSurveys(safe, domain, is_binomial, rng) for domain, safe in zip(prepared.domains, fits, strict=True)
         ]
         self.prediction = np.full(len(prepared.status), np.nan)
         self.sampled = np.zeros(len(prepared.status), bool)

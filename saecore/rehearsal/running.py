@@ -10,6 +10,7 @@ from saecore.benchmarking.methods import benchmark
 from saecore.errors import InputError
 from saecore.inputs.prepared import Prepared, build_targets
 from saecore.models.base import Predictions
+from saecore.models.capabilities import HasChanges, Lacking, find
 from saecore.models.values import Uncertainty, normal_uncertainty
 from saecore.numerics.arrays import Floats, divide
 from saecore.numerics.streams import Stream, generator
@@ -20,6 +21,8 @@ from saecore.settings import Benchmark
 
 MODEL = "model"
 """The name of the unbenchmarked estimator."""
+CHANGES = "changes"
+"""The name of its changes between periods, for a model that has them."""
 _AREA_DRAWS = 6000
 _UNIT_DRAWS = 4_000_000
 _FEWEST = 4
@@ -84,6 +87,9 @@ def _estimators(prepared: Prepared, plan: Plan, truth: Floats) -> dict[str, tupl
     if not fit.converged[0]:
         return {}
     found = {MODEL: (fit.estimate, fit.uncertainty(plan.level))}
+    if not isinstance(over_time := find(fit, HasChanges), Lacking):
+        changes = over_time.changes()
+        found[CHANGES] = changes.estimate, normal_uncertainty(changes.estimate, changes.mse, plan.level, False)
     if not (plan.rule and plan.methods):
         return found
     try:
@@ -111,7 +117,14 @@ def rehearse(stage: Stage, prepared: Prepared, plan: Plan, progress: Progress = 
     shape = (count, len(prepared.status))
     truth = np.empty(shape)
     direct = np.empty(shape)
-    errors = {name: np.full(shape, np.nan) for name in (MODEL, *plan.methods)}
+    periods = prepared.sources.periods
+    names = [MODEL, *plan.methods, CHANGES] if periods else [MODEL, *plan.methods]
+    errors = {name: np.full(shape, np.nan) for name in names}
+
+    def aim(name: str, values: Floats) -> Floats:
+        """What an estimator would give if it had these values for the rows."""
+        return values - periods.earlier(values) if periods and name == CHANGES else values
+
     reaches = {name: np.full(shape, np.nan) for name in errors}
     widths = np.full(count, np.nan)
     for number in range(count):
@@ -127,15 +140,22 @@ def rehearse(stage: Stage, prepared: Prepared, plan: Plan, progress: Progress = 
             continue
         if found:
             widths[number] = _mean_width(found[MODEL][1])
-        own_truth = scene.truth[again.modelled]
         for name, (estimate, interval) in found.items():
+            own_truth = aim(name, scene.truth)[again.modelled]
             errors[name][number] = again.expand(np.where(np.isfinite(estimate), estimate - own_truth, np.nan)[0])
             reaches[name][number] = again.expand(reach(estimate, interval, own_truth)[0])
 
     widths = np.nan_to_num(divide(widths, _mean_width(quick_fit(prepared).uncertainty(plan.level))), nan=1.0)
     thirds = thirds_of(stage.prediction, np.where(np.isnan(direct[0]), np.nan, prepared.table.sample_size))
     scores = {
-        name: Scores(truth, errors[name], direct - truth, reaches[name] / plan.stretch.get(name, 1.0), thirds, widths)
+        name: Scores(
+            aim(name, truth),
+            errors[name],
+            aim(name, direct - truth),
+            reaches[name] / plan.stretch.get(name, 1.0),
+            thirds,
+            widths,
+        )
         for name in errors
     }
     return Rehearsal(scores, prepared.domains[0].model.is_sampled)

@@ -56,7 +56,7 @@ def links(subject: Subject) -> Chart:
     neighbours = _neighbours(subject)
     shapes = subject.pipeline.shapes
     assert shapes is not None
-    names = subject.prepared.sources.names
+    names = subject.prepared.sources.by_area.names
     centres = np.array([_centre(rings) for rings in shapes.outlines[:-1]])
     has_shape = ~np.isnan(centres[:, 0])
     if not has_shape.all():
