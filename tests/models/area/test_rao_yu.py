@@ -3,9 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+import saecore
 from saecore.errors import InputError
 from saecore.messages import Code, Severity
 from saecore.models.area.rao_yu.model import RaoYu, RaoYuOptions
@@ -189,3 +191,24 @@ def test_too_little_data_is_refused(keep, words):
     rows["direct"][~keep(rows["area"], rows["period"])] = np.nan
     with pytest.raises(InputError, match=words):
         model_of(rows).fit()
+
+
+@pytest.mark.parametrize(
+    ("section", "key", "value"),
+    [
+        ("model", "transform", "log"),
+        ("model", "effect_power", 1.0),
+        ("model", "method", "ml"),
+        ("model", "start", 1.0),
+        ("model", "sampling_autocorrelation", 1.0),
+        ("data", "effect_scale", "variance"),
+    ],
+)
+def test_settings_that_it_cannot_honour_are_refused(section, key, value):
+    analysis = {
+        "data": {name: name for name in ("area", "period", "direct", "variance")},
+        "model": {"kind": "rao_yu", "covariates": ["x"]},
+    }
+    analysis[section][key] = value
+    with pytest.raises(InputError, match=key):
+        saecore.run(analysis, areas=pd.DataFrame(survey(1)))

@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from saecore.errors import InputError
-from saecore.messages import Code, Message, Severity
+from saecore.messages import Message
 from saecore.models.area.area_level import AreaFit, AreaModel
 from saecore.models.area.area_variance import METHODS
 from saecore.models.area.rao_yu.blocks import Blocks
-from saecore.models.area.rao_yu.climbing import MOST_CORRELATION
+from saecore.models.area.rao_yu.notes import IF_OVERLAP_IS_IGNORED, INDEPENDENT_SAMPLES, bound_messages
 from saecore.models.area.rao_yu.parameters import Parameters, estimate_parameters
 from saecore.models.area.rao_yu.series import Series
 from saecore.models.base import BenchmarkRules, Draw
@@ -45,11 +45,6 @@ from saecore.text import counted
 
 FEWEST_PERIODS = 3
 
-_IF_OVERLAP_IS_IGNORED = (
-    "the model takes sampling error that lasts for a real difference: the estimates are less accurate than their "
-    "MSEs say, and their intervals are too narrow."
-)
-
 
 @dataclass(frozen=True)
 class RaoYuOptions(SolverOptions):
@@ -58,7 +53,7 @@ class RaoYuOptions(SolverOptions):
         0.0,
         "Sampling autocorrelation",
         "The correlation of an area's sampling errors one step apart: 0 if each period has a fresh sample, and more "
-        f"if samples overlap, as in a rotating panel. If they overlap and this is left at 0, {_IF_OVERLAP_IS_IGNORED}",
+        f"if samples overlap, as in a rotating panel. If they overlap and this is left at 0, {IF_OVERLAP_IS_IGNORED}",
         at_least=0,
         below=1,
         changes_the_model=True,
@@ -274,49 +269,10 @@ class RaoYuFit(AreaFit, HasChanges, HasInfluence, HasCriteria, HasMaximumLikelih
         return replace(super().statistics(), others=others)
 
     def messages(self) -> list[Message]:
-        messages = [*_bound_messages(self.parameters), *super().messages()]
+        messages = [*bound_messages(self.parameters), *super().messages()]
         if self.model.options.sampling_autocorrelation == 0:
-            sentence = (
-                "The periods' samples are taken to be independent. If they overlap, as in a rotating panel, "
-                f"{_IF_OVERLAP_IS_IGNORED} Then set 'sampling_autocorrelation' in [model]."
-            )
-            messages.append(Message(sentence, Code.INDEPENDENT_SAMPLES, Severity.NOTE))
+            messages.append(INDEPENDENT_SAMPLES)
         return messages
-
-
-def _bound_messages(found: Parameters) -> list[Message]:
-    if found.effect_variance[0] == 0:
-        sentence = (
-            "The area variance and the period variance are both estimated as zero, so every estimate is purely "
-            "synthetic. The direct variances may be too large."
-        )
-        return [Message(sentence, Code.ZERO_AREA_VARIANCE)]
-    messages = []
-    if found.period_variance[0] == 0:
-        sentence = (
-            "The period variance is estimated as zero, so each area moves only with its covariates, and the MSEs of "
-            "its changes may be too small. The direct variances may be too large, or the samples may overlap."
-        )
-        messages.append(Message(sentence, Code.ZERO_PERIOD_VARIANCE))
-    elif found.autocorrelation[0] == MOST_CORRELATION:
-        sentence = (
-            f"The autocorrelation is at its limit of {MOST_CORRELATION}: the areas drift almost as random walks, or "
-            "follow a trend that the covariates lack. The MSEs take the autocorrelation as known."
-        )
-        messages.append(Message(sentence))
-    elif found.autocorrelation[0] == 0:
-        sentence = (
-            "The autocorrelation is estimated as zero, so an area's other periods all count alike, near or far. "
-            "The MSEs take the autocorrelation as known."
-        )
-        messages.append(Message(sentence, severity=Severity.NOTE))
-    if found.area_variance[0] == 0:
-        sentence = (
-            "The area variance is estimated as zero, so the period effects carry all the differences between areas. "
-            "The areas' own data still get weight."
-        )
-        messages.append(Message(sentence, severity=Severity.NOTE))
-    return messages
 
 
 def _needs(options: RaoYuOptions, given: Given) -> Needs:
@@ -332,4 +288,5 @@ KIND = Kind(
     build=RaoYu,
     needs=_needs,
     uses=frozenset({"data.period"}),
+    is_strict=True,
 )
