@@ -82,7 +82,7 @@ def check_verdict(checks: Sequence[Check]) -> str:
 
 
 def strength(fit: Fit, settings: Model) -> str:
-    if fit.area_variance[0] == 0:
+    if fit.area_variance[0] == 0 and fit.at_boundary[0]:
         return "The area variance is zero, so the areas' own data get no weight and the MSEs may be far too small."
     shrinkage = float(np.median(fit.shrinkage[0, fit.in_model]))
     weight = f"the median area's own data get a weight of {number(shrinkage, 2)}"
