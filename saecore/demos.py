@@ -8,7 +8,7 @@ from saecore.errors import InputError
 from saecore.projects.folders import add_files
 from saecore.text import quoted, suggestion
 
-NAMES = ("unemployment", "milk", "corn", "schools", "screening", "undercount", "years")
+NAMES = ("unemployment", "milk", "corn", "schools", "screening", "undercount", "years", "districts")
 
 
 @dataclass(frozen=True)

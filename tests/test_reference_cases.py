@@ -45,7 +45,7 @@ def test_case(case):
     for name, want in expected.get("summary", {}).items():
         assert summary[name] == pytest.approx(want, rel=expected["rtol"], abs=0), name
     for word in expected.get("warns", []):
-        assert word in " ".join(summary["warnings"]).casefold()
+        assert word.casefold() in " ".join(summary["warnings"]).casefold()
     statuses = {check["name"]: check["status"] for check in summary["checks"]}
     assert statuses | expected.get("checks", {}) == statuses
     check_table(results, case, expected)

@@ -1,5 +1,6 @@
 """The choices that define the model: its kind and covariates in the sidebar, and the rest on the Model page."""
 
+from contextlib import suppress
 from functools import partial
 
 import streamlit as st
@@ -9,13 +10,14 @@ from dashboard.widgets import controls
 from dashboard.widgets.area_picker import MOST_LISTED, area_caption, listed_areas
 from dashboard.widgets.messages import md
 from dashboard.widgets.option_form import show_options
+from saecore.advice.borrowing import without_refused_benchmarks
 from saecore.advice.columns import covariate_terms, design_columns
 from saecore.advice.comparison import option_labels
 from saecore.advice.guessing import periods
 from saecore.advice.remedies import switch_to
 from saecore.errors import InputError
 from saecore.inputs.layouts.registry import layout_of
-from saecore.models.kinds import AnyKind
+from saecore.models.kinds import AnyKind, Given
 from saecore.models.registry import DEFAULT, KINDS
 from saecore.settings import changed
 
@@ -25,6 +27,10 @@ _MSES = {"corrected": "Corrected", "multiplicative": "Multiplicative", "inversio
 
 def _kind(space: Workspace) -> AnyKind:
     return KINDS.get(space.analysis.model.kind, DEFAULT)
+
+
+def _needs_neighbours(kind: AnyKind) -> bool:
+    return kind.needs(kind.options(), Given()).neighbours
 
 
 def choose_kind(space: Workspace) -> None:
@@ -39,6 +45,12 @@ def choose_kind(space: Workspace) -> None:
     if not period:
         kinds = {name: kind for name, kind in kinds.items() if not periods.takes_periods(kind) or kind is _kind(space)}
 
+    lacks_neighbours = not (analysis.data.neighbours or analysis.data.boundaries)
+    if lacks_neighbours:
+        kinds = {
+            name: kind for name, kind in kinds.items() if not _needs_neighbours(kind) or name == analysis.model.kind
+        }
+
     def changes(name: str) -> dict[str, object]:
         if period and periods.takes_periods(KINDS[name]):
             return periods.to_all_periods(space.pipeline, period, KINDS[name])
@@ -52,6 +64,10 @@ def choose_kind(space: Workspace) -> None:
                 "model.covariates": [term for term in analysis.model.covariates if term in offered],
                 "benchmark.calibration": None,
             }
+        if _needs_neighbours(KINDS[name]):
+            switched["data.effect_scale"] = None
+            with suppress(InputError):
+                switched |= without_refused_benchmarks(changed(analysis, switched), space.pipeline.sources)
         return switched
 
     titles = {name: kind.title for name, kind in kinds.items()}
@@ -60,6 +76,8 @@ def choose_kind(space: Workspace) -> None:
         why += "\n\nUpload sample records for a unit-level model."
     if not period:
         why += "\n\nUpload a table with three or more periods for a model over time."
+    if lacks_neighbours:
+        why += "\n\nUpload boundaries, or pairs of neighbouring areas, for a spatial model."
     with st.container(gap=None):
         controls.choice(space, "Model", "model.kind", titles, None, changes, help=why)
         if labels := option_labels(analysis):

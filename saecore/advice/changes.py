@@ -41,6 +41,8 @@ class Evidence:
     shape: Gain | None = None
     left_the_range: bool = False
     squares: Gain | None = None
+    borrowing: float = 0.0
+    """The share by which the spatial model lowered the rehearsed error of the best model without neighbours."""
 
 
 def _differing(given: Analysis, advised: Analysis, *paths: str) -> dict[str, Any]:
@@ -60,7 +62,14 @@ def _smoothing_reason(before: Pipeline, after: Pipeline) -> str:
     return f"A direct variance follows its estimate, so areas whose sample came out low look too precise{harm}.{kept}"
 
 
-def _model_reason(evidence: Evidence) -> str:
+def _model_reason(before: Pipeline, after: Pipeline, evidence: Evidence) -> str:
+    if after.prepared.choice.needs.neighbours:
+        return (
+            "Neighbours are more closely tied than the covariates explain, and borrowing from them lowers the error "
+            f"by {percent(evidence.borrowing, 0)} in rehearsal."
+        )
+    if before.prepared.choice.needs.neighbours and not evidence.shape:
+        return "It did better on the same rehearsed surveys, so borrowing from neighbours does not pay here."
     if evidence.left_the_range:
         return "A straight line predicts impossible values for some areas, and this shape fits as well or better."
     if evidence.shape and evidence.shape.share >= 0.01:
@@ -89,7 +98,7 @@ def _model_changes(before: Pipeline, after: Pipeline, evidence: Evidence) -> Ite
     if settings := _differing(given, advised, "model.kind", "model.transform"):
         scale = after.fitted.fits[0].model.scale
         text = f"Use the {kind.title} model" + (f" on the {scale}" if scale else "")
-        yield Change(text, _model_reason(evidence), settings)
+        yield Change(text, _model_reason(before, after, evidence), settings)
     if evidence.squares and (settings := _differing(given, advised, "model.covariates")):
         added = [term for term in advised.model.covariates if term not in given.model.covariates]
         share = percent(evidence.squares.share, 0)

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from saecore.advice.borrowing import borrowing_remedies
 from saecore.advice.changes import CLUSTER_EFFECT, SMOOTHINGS
 from saecore.advice.remedies import Remedy, looks_like_proportions, switch_to
 from saecore.advice.shapes import plain_covariates, shapes_for, squared_terms
@@ -135,7 +136,7 @@ def ideas_for(check: Check, analysis: Analysis, prepared: Prepared) -> list[Reme
     if check.name == "clustering":
         return [Remedy(CLUSTER_EFFECT, with_cluster_effect(prepared))]
     if check.name == "spatial":
-        return []
+        return borrowing_remedies(analysis, prepared)
     return _smoothings(prepared)
 
 

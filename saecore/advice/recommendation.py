@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from saecore.advice.borrowing import can_borrow
 from saecore.advice.changes import Change, Evidence, explain_changes
 from saecore.advice.ideas import safe_smoothings
 from saecore.advice.remedies import switch_to
@@ -28,7 +29,7 @@ from saecore.rehearsal.safe_fit import SafeFit, safe_fit
 from saecore.rehearsal.scores import Scores
 from saecore.rehearsal.stage import AreaStage, Stage
 from saecore.settings import Analysis, changed, setting
-from saecore.survey.prediction import Shape
+from saecore.survey.prediction import Shape, quantity_of
 
 _CLEAR_GAIN = 1.0
 """In standard errors: what another shape must gain in leave-one-out error to replace the user's."""
@@ -219,6 +220,27 @@ def _is_tied(candidate: Candidate, lowest: Candidate) -> bool:
     return not ratio.value > 1 + np.clip(ratio.error, _TIE, 2 * _TIE)
 
 
+def _enter_spatial_model(contest: Contest, mean: Mean, smoothing: Mapping[str, Any], evidence: Evidence) -> None:
+    """It comes last, so it wins only by a clear margin. In place of a curve, it must keep to the data's range."""
+    base = mean.pipeline
+    changes = switch_to(base.analysis, registry.FOR_NEIGHBOURS) | {**smoothing, "model.method": None}
+    del changes["benchmark.allocation"]
+    try:
+        other = _other(base, changes)
+        estimate = other.fitted.whole.estimate[0] / other.prepared.table.whole
+    except InputError:
+        return
+    direct = other.prepared.table.direct[other.prepared.in_model] / other.prepared.table.whole
+    if mean.shape != "linear" and (quantity_of(direct).spread(estimate) <= 0).any():
+        return
+    rivals = [candidate for candidate in contest.ranked() if not candidate.pipeline.prepared.choice.needs.neighbours]
+    contest.enter(other, {})
+    if rivals and contest.candidates[-1].pipeline is other:
+        evidence.borrowing = 1 - contest.candidates[-1].scores.error_over(rivals[0].scores).value
+        if evidence.borrowing <= 0:
+            contest.candidates.pop()
+
+
 def _area_contest(pipeline: Pipeline, evidence: Evidence) -> Contest:
     needs = pipeline.prepared.choice.needs
     # Counts, census counts and periods are columns that only the user's own model has a use for.
@@ -226,7 +248,8 @@ def _area_contest(pipeline: Pipeline, evidence: Evidence) -> Contest:
     is_bound = is_bound or not takes(registry.DEFAULT, pipeline.analysis.data)
     mean = Mean.of(pipeline, needs.shape) if is_bound else _best_mean(pipeline, evidence)
     base = mean.pipeline
-    contest = Contest(AreaStage(base.prepared, mean.fits), pipeline.memo.report)
+    stage = AreaStage(base.prepared, mean.fits)
+    contest = Contest(stage, pipeline.memo.report)
     contest.enter(pipeline, {})
     smoothings: list[dict[str, Any]] = [{"smoothing": each.settings()} for each in safe_smoothings(mean.fits)] or [{}]
     if mean.shape == needs.shape:
@@ -248,6 +271,8 @@ def _area_contest(pipeline: Pipeline, evidence: Evidence) -> Contest:
             base,
             _model_of(base.analysis, "linear") | smoothing | {"model.transform": "log", "model.effect_power": None},
         )
+    if can_borrow(base.prepared) and any(domain.correlation for domain in stage.surveys.domains):
+        _enter_spatial_model(contest, mean, smoothing, evidence)
     return contest
 
 

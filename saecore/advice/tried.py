@@ -20,7 +20,7 @@ from saecore.rehearsal.running import MODEL
 from saecore.text import counted, listed, number, p_value, percent, signed_percent
 
 _MOST_OFFERED = 2
-_FALL_WITH_THE_FAULT = ("linearity", "spread", "influence", "smoothing", "informative_sampling")
+_FALL_WITH_THE_FAULT = ("linearity", "spread", "influence", "smoothing", "informative_sampling", "spatial")
 """The checks whose statistic is in proportion to the fault."""
 _COME_FIRST = {
     "variance_dependence": "Mend the variances first: this may follow from them.",
@@ -86,6 +86,8 @@ def _check_again(other: Pipeline, domain: int, name: str) -> Check:
     """The one check alone, where that spares the refits that others need."""
     if name == "variance_dependence":
         return other.dependence_check(domain)
+    if name == "spatial" and other.neighbours:
+        return other.fitted.diagnoses[domain].spatial(other.neighbours)
     quick = [check for check in other.fitted.diagnoses[domain].residual_checks if check.name == name]
     return (quick or [check for check in other.checks(domain) if check.name == name])[0]
 
@@ -114,7 +116,8 @@ def _for_one_check(trials: Trials, weighed: Weighed, first_faults: set[str]) -> 
     found = []
     if check.areas and check.name in ("normality", "influence", "bias", "goodness_of_fit", "coverage"):
         found.append(Remedy(f"Take a closer look at {listed(check.areas, 3)}.", areas=check.areas))
-    if not weighed.matters:
+    # A regional pattern is a gain to be had, even where ignoring it does no harm.
+    if not (weighed.matters or (check.name == "spatial" and weighed.is_significant)):
         return found
     if first_faults and check.name not in first_faults:
         return [*found, Remedy(_COME_FIRST[min(first_faults)])]
@@ -138,7 +141,7 @@ def _for_checks(pipeline: Pipeline) -> dict[tuple[int, str], list[Remedy]]:
 
 
 def for_check(pipeline: Pipeline, domain: int, check: Check) -> list[Remedy]:
-    """Settings are tried only for a fault that matters."""
+    """Settings are tried only for a fault that matters, or for a clear regional pattern."""
     if check.status != "warning":
         return []
     return pipeline.remembered(_for_checks).get((domain, check.name), [])

@@ -94,9 +94,12 @@ def _domain_names(sources: Sources) -> np.ndarray:
 
 
 def neighbourhood_of(sources: Sources, domain: str, areas: Ints) -> Neighbourhood | None:
-    """The map of every area of a domain, even one with no estimate or no covariate. `areas` are the model's."""
+    """The map of every area of a domain, even one with no estimate or no covariate. `areas` are the model's.
+
+    None also where a row is an area in a period, and so has no place of its own on the map.
+    """
     neighbours = neighbours_of(sources)
-    if neighbours is None:
+    if neighbours is None or sources.periods:
         return None
     members = np.flatnonzero(_domain_names(sources) == domain)
     links = neighbours.among(members)

@@ -48,7 +48,10 @@ def pair_columns(table: Table, chosen: Sequence[str], area_count: int) -> list[s
     """The two that the settings name, or else the first two, after any row numbers such as R and pandas write."""
     if chosen:
         if len(chosen) != 2:
-            raise InputError(f"{table.name} holds pairs, so its 'area' must name two columns, not {quoted(chosen)}.")
+            raise InputError(
+                f"{table.name} holds pairs, so it needs two columns of area codes, not {quoted(chosen)}. "
+                "Choose two, or none for the first two."
+            )
         return [table.require(name) for name in chosen]
     titles = list(table.columns)
     if len(titles) < 2:

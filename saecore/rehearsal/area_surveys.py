@@ -7,10 +7,13 @@ import numpy as np
 
 from saecore.inputs.area_table import AreaTable
 from saecore.inputs.layouts.base import Domain
+from saecore.inputs.neighbours import neighbourhood_of
 from saecore.inputs.prepared import Prepared
 from saecore.models.area.rao_yu.model import RaoYu
+from saecore.models.data import Neighbourhood
 from saecore.numerics.arrays import Floats
 from saecore.numerics.streams import Stream, generator
+from saecore.rehearsal.correlation import correlation_of
 from saecore.rehearsal.effects import Effects
 from saecore.rehearsal.over_time import OverTime
 from saecore.rehearsal.safe_fit import SafeFit
@@ -28,7 +31,14 @@ _TRIED_AREAS = 3000
 class DomainSurveys:
     """One domain's stand-ins and their sampling."""
 
-    def __init__(self, safe: SafeFit, domain: Domain, is_count: bool, rng: np.random.Generator) -> None:
+    def __init__(
+        self,
+        safe: SafeFit,
+        domain: Domain,
+        is_count: bool,
+        rng: np.random.Generator,
+        neighbours: Neighbourhood | None = None,
+    ) -> None:
         fit = safe.fit
         self.safe = safe
         self.areas = domain.areas
@@ -40,6 +50,7 @@ class DomainSurveys:
         standardized = fit.residuals().standardized[0]
         shrinkage = fit.shrinkage[0, self.sampled]
         self.effects = Effects.of(standardized, shrinkage, self.prediction[self.sampled], self.prediction)
+        self.correlation = correlation_of(fit, neighbours, rng) if neighbours else None
         self.zeros = 0.0
         # The stand-ins' own mean of (v(θ)/v(μ))^k, which the smoothed variances at μ already include.
         self.excess = 1.0
@@ -52,7 +63,10 @@ class DomainSurveys:
         if self.over_time:
             truth = self.over_time.truth(rng)
         else:
-            truth = self.prediction + self.deviation * self.effects.draw(rng)
+            effects = self.effects.draw(rng)
+            if self.correlation:
+                effects = self.correlation.spread(rng, effects)
+            truth = self.prediction + self.deviation * effects
         survey = self.safe.survey
         if survey.quantity is Quantity.SIGNED or (self.safe.origin is not Origin.FOLLOWING and not self.safe.clusters):
             return truth
@@ -149,7 +163,8 @@ class AreaSurveys:
         rng = generator(prepared.specification.seed, Stream.STAND_INS)
         is_binomial = self.is_count or (self.table.records is None and self.table.is_from_sample)
         self.domains = [
-            DomainSurveys(safe, domain, is_binomial, rng) for domain, safe in zip(prepared.domains, fits, strict=True)
+            DomainSurveys(safe, domain, is_binomial, rng, neighbourhood_of(prepared.sources, domain.name, domain.areas))
+            for domain, safe in zip(prepared.domains, fits, strict=True)
         ]
         self.prediction = np.full(len(prepared.status), np.nan)
         self.sampled = np.zeros(len(prepared.status), bool)
