@@ -184,6 +184,7 @@ def test_independent_samples_are_noted_and_too_few_iterations_reported():
         (lambda area, period: period < 2, "three periods"),
         (lambda area, period: (area == 0) & (period < 4), "needs 5 direct estimates"),
         (lambda area, period: area % 6 == period, "more than one period"),
+        (lambda area, period: area == 0, "level of its own"),
     ],
 )
 def test_too_little_data_is_refused(keep, words):

@@ -39,7 +39,7 @@ from saecore.models.values import (
     zero_variance_caveats,
 )
 from saecore.numerics.arrays import Bools, Floats, divide
-from saecore.numerics.regression import quadratic_form
+from saecore.numerics.regression import added_basis, orthonormal_basis, quadratic_form
 from saecore.progress import Progress, no_progress
 from saecore.text import counted
 
@@ -117,11 +117,22 @@ class RaoYu(AreaModel[RaoYuOptions]):
                 f"Too few areas: with {counted(width, 'coefficient')}, the Rao-Yu model needs {width + 3} direct "
                 f"estimates, and there are {count}. Use fewer covariates, or bring more areas into the model."
             )
-        if len(np.unique(data.area[data.in_model])) == count:
+        area = data.area[data.in_model]
+        areas = np.unique(area)
+        if len(areas) == count:
             raise InputError(
                 "No area has a direct estimate in more than one period, so there is no series to model. Check that "
                 "an area has the same code in every period, or use the Fay-Herriot model."
             )
+        # The area variance would then have no information at all, and the MSEs no bound.
+        if len(areas) <= width:
+            basis = orthonormal_basis(data.design.matrix[data.in_model])
+            if not added_basis(basis, 1.0 * (area[:, None] == areas)).size:
+                raise InputError(
+                    f"Too few areas: with {counted(len(areas), 'area')} in the model, the coefficients give each a "
+                    "level of its own, so the area variance cannot be estimated. Bring more areas into the model, or "
+                    "remove the covariates that tell them apart."
+                )
 
     def sampling_noise(self, rng: np.random.Generator, count: int) -> Floats:
         """Normal errors of variance 1, (count, rows), correlated over time as the sampling errors are."""

@@ -85,7 +85,7 @@ def _promising(likelihood: Likelihood, starts: Floats, most: int) -> tuple[Float
     beside = np.pad(height, [(0, 0), (1, 1)], constant_values=-np.inf)
     is_peak = (height >= beside[:, :-2]) & (height >= beside[:, 2:])
     is_peak &= height > height.max(-1, keepdims=True) - HOPELESS
-    # The points with σu² = 0 are all one model.
+    # The points with τ = 0 are all one model.
     is_peak &= rough.point[:, 1].reshape(height.shape) > 0
     is_peak[np.arange(len(height)), height.argmax(-1)] = True
     return rough.point[is_peak.ravel()], replicates[is_peak.ravel()]
