@@ -190,7 +190,10 @@ class Table:
 
         Other programs print stars for a number too wide for its field, so in other files the user's `missing` wins.
         """
-        codes = self.columns[title].codes
+        column = self.columns[title]
+        if column.text is None and column.values is not None:
+            return column.values == census_bureau.CONTROLLED_CODE
+        codes = column.codes
         marks = {census_bureau.CONTROLLED_MARK}
         if not self.is_from_census_bureau(title):
             marks -= set(self.missing)
