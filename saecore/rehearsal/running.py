@@ -24,6 +24,8 @@ MODEL = "model"
 CHANGES = "changes"
 """The name of its changes between periods, for a model that has them."""
 _AREA_DRAWS = 6000
+_ROWS_WORTH_AN_AREA = 2
+"""An area's rows over time are correlated, and so tell less than as many areas would."""
 _UNIT_DRAWS = 4_000_000
 _FEWEST = 4
 _MOST = 50
@@ -66,7 +68,8 @@ class Rehearsal:
 
 def replicate_count(prepared: Prepared) -> int:
     """Each replicate averages over all areas, so the more there are, the fewer replicates are needed."""
-    wanted = min(_AREA_DRAWS / len(prepared.modelled), _UNIT_DRAWS / len(prepared.rows))
+    areas = max(prepared.sources.count(prepared.modelled), len(prepared.modelled) / _ROWS_WORTH_AN_AREA)
+    wanted = min(_AREA_DRAWS / areas, _UNIT_DRAWS / len(prepared.rows))
     return int(np.clip(wanted, _FEWEST, _MOST))
 
 
