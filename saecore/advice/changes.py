@@ -146,10 +146,10 @@ def explain_changes(before: Pipeline, after: Pipeline, advised: Analysis, eviden
         factor = advised.uncertainty.interval_factor
         of_changes = after.rehearsal.scores.get(CHANGES)
         if factor and of_changes:
-            widening = of_changes.interval_factor(advised.uncertainty.level) - 1
-            text = (
-                f"Widen the intervals by {percent(factor - 1, 0)}, and those of the changes by {percent(widening, 0)}"
-            )
+            own = percent(of_changes.interval_factor(advised.uncertainty.level) - 1, 0)
+            text = f"Widen the intervals by {percent(factor - 1, 0)}, and those of the changes by {own}"
+            if factor == 1:
+                text = f"Widen the intervals of the changes by {own}"
             reason += f", and those of the changes {percent(of_changes.coverage().value, 0)}."
             changes.append(Change(text, reason, settings))
         elif factor:
