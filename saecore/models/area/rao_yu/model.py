@@ -13,7 +13,7 @@ from saecore.models.area.rao_yu.blocks import Blocks
 from saecore.models.area.rao_yu.notes import IF_OVERLAP_IS_IGNORED, INDEPENDENT_SAMPLES, bound_messages
 from saecore.models.area.rao_yu.parameters import Parameters, estimate_parameters
 from saecore.models.area.rao_yu.series import Series
-from saecore.models.base import BenchmarkRules, Draw
+from saecore.models.base import AnyModel, BenchmarkRules, Draw
 from saecore.models.capabilities import (
     Changes,
     HasChanges,
@@ -286,6 +286,10 @@ class RaoYuFit(AreaFit, HasChanges, HasInfluence, HasCriteria, HasMaximumLikelih
         return messages
 
 
+def _build(data: PeriodData, options: RaoYuOptions) -> AnyModel:
+    return RaoYu(data, options)
+
+
 def _needs(options: RaoYuOptions, given: Given) -> Needs:
     return Needs(columns={"period": "The Rao-Yu model needs the period of each row"})
 
@@ -296,7 +300,7 @@ KIND = Kind(
     suits="For a survey that is repeated: each area borrows from its other periods, and changes get their own MSEs.",
     data=PeriodData,
     options=RaoYuOptions,
-    build=RaoYu,
+    build=_build,
     needs=_needs,
     uses=frozenset({"data.period"}),
     is_strict=True,
