@@ -102,7 +102,7 @@ def columns_of(data: Data, library: Library, role: str = "areas") -> Columns:
     tables = []
     for file in filter(None, files):
         try:
-            tables.append(library.table(file))
+            tables.append(library.table(file, period=data.period))
         except InputError:
             continue
     return library.memo.call(_describe, tables)

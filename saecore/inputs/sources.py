@@ -65,8 +65,12 @@ class Library:
     def identity(self, file: File) -> tuple[File, int]:
         return file, hash(self.files.read(file.file))
 
-    def table(self, file: File, most_rows: int = limits.UNITS) -> Table:
-        """The rows of a file that its `where` keeps."""
+    def table(self, file: File, most_rows: int = limits.UNITS, period: str | None = None) -> Table:
+        """The rows of a file that its `where` keeps. An agency's long table that has the column `period` stays long."""
+        if period and (long := self.table_with(file, [*file.where, period])).find(period):
+            table = self.memo.get("long", (long, *file.where.items()), lambda: selected(long, file.where), keep=8)
+            check_shape(table.name, rows=len(table), most_rows=most_rows)
+            return table
         if not file.where:
             return self.whole_table(file, most_rows)
         whole = self.table_with(file, file.where)
@@ -108,7 +112,9 @@ class Library:
 
         return self.memo.get("declared", (frame, file), declare, keep=8)
 
-    def tables(self, role: str, files: Sequence[File], most_rows: int, faults: Faults) -> list[joining.Keyed]:
+    def tables(
+        self, role: str, files: Sequence[File], most_rows: int, faults: Faults, period: str | None = None
+    ) -> list[joining.Keyed]:
         if role in self.frames:
             frames = self.frames[role]
             if len(files) == len(frames):
@@ -126,7 +132,7 @@ class Library:
         tables: list[joining.Keyed] = []
         for file in files:
             with faults.collect():
-                tables.append((self.table(file, most_rows), file.area))
+                tables.append((self.table(file, most_rows, period), file.area))
         return tables
 
 
@@ -361,7 +367,7 @@ def _check_period(data: Data, areas: list[joining.Keyed], units: list[joining.Ke
 
 def load_sources(data: Data, library: Library) -> Sources:
     faults = Faults()
-    areas = library.tables("areas", data.areas, limits.AREAS, faults)
+    areas = library.tables("areas", data.areas, limits.AREAS, faults, data.period)
     units = library.tables("units", [data.units] if data.units else [], limits.UNITS, faults)
     faults.stop_if_any()
     if not areas and not units:

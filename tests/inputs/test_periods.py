@@ -87,6 +87,16 @@ def test_an_area_that_only_a_file_without_periods_has_is_estimated_in_each():
     np.testing.assert_allclose(own["estimate"], own["synthetic"])
 
 
+def test_an_agencys_long_table_keeps_its_column_of_periods(plain, tmp_path):
+    names = {"county": "geo", "year": "TIME_PERIOD", "rate": "OBS_VALUE"}
+    long = TABLE.rename(columns=names)[[*names.values(), "variance", "sampled", "adults", "claims"]]
+    long.insert(0, "sex", "T")
+    pd.concat([long, long.assign(sex="F", OBS_VALUE=1.0)]).to_csv(tmp_path / "sdmx.csv", index=False)
+    file = {"file": str(tmp_path / "sdmx.csv"), "where": {"sex": "T"}}
+    data = {"areas": file, "area": "geo", "period": "TIME_PERIOD", "direct": "OBS_VALUE"}
+    np.testing.assert_allclose(figures(saecore.run(settings_over_time(data))), plain, rtol=1e-6)
+
+
 def test_a_period_that_only_another_file_has_is_named():
     claims = TABLE[["county", "year", "claims"]]
     pipeline = pipeline_over_time([TABLE.drop(columns="claims").query("year < 2020"), claims])
