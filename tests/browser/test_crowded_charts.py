@@ -56,7 +56,10 @@ def test_hover_selection_zoom_and_export_survive_painting(browser, tmp_path, cou
         pixel = plot.evaluate(_PIXEL, [int(area["rank"]), area["y"]])
         spot = {"x": pixel[0] - 3, "y": pixel[1] - 3, "width": 6, "height": 6}
         assert np.asarray(Image.open(io.BytesIO(user.page.screenshot(clip=spot))).convert("L")).max() > 90
-        user.page.mouse.click(*hover(user, plot, int(area["rank"]), area["y"]), delay=50)
+        hover(user, plot, int(area["rank"]), area["y"])
+        # Plotly selects what it is hovering over, and takes a moment to find that.
+        expect(plot.locator(".hovertext")).to_contain_text(area["area"])
+        user.page.mouse.click(*pixel, delay=50)
         user.wait()
         expect(user.field("Selected area")).to_have_value(area["area"])
 
