@@ -30,11 +30,12 @@ from saecore.pipeline.figures import model_estimates
 
 _MEANINGS = {
     "R²": "The share of the variation between areas' true values that the covariates explain.",
-    "Area variance": "The variance between areas that the covariates leave unexplained.",
+    "Area variance": "The variance between areas that the covariates, and any neighbours, leave unexplained.",
     "Spatial correlation ρ": "How far an area's effect follows the mean of its neighbours'. At 0 this is Fay-Herriot.",
     "cAIC": "Conditional AIC, which judges the areas' own estimates. Lower is better; rank models on the Compare page.",
 }
 _FOLDED = (
+    "p-value of ρ = 0",
     "Likelihood-ratio test of ρ = 0",
     "Log-likelihood",
     "AIC",

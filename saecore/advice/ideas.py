@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from saecore.advice import over_time
 from saecore.advice.borrowing import borrowing_remedies
 from saecore.advice.changes import CLUSTER_EFFECT, SMOOTHINGS
 from saecore.advice.remedies import Remedy, looks_like_proportions, switch_to
@@ -135,6 +136,10 @@ def ideas_for(check: Check, analysis: Analysis, prepared: Prepared) -> list[Reme
         return [Remedy("Use the pseudo-EBLUP", {"model.estimator": "pseudo_eblup"})]
     if check.name == "clustering":
         return [Remedy(CLUSTER_EFFECT, with_cluster_effect(prepared))]
+    if check.name == "period_levels":
+        return [over_time.with_period_levels(prepared)]
+    if check.name == "serial_correlation":
+        return over_time.with_overlap(prepared)
     if check.name == "spatial":
         return borrowing_remedies(analysis, prepared)
     return _smoothings(prepared)
@@ -147,6 +152,8 @@ FALLBACKS = {
     "calibration": "Give each area's population, so that the mean is a real one, and then benchmark.",
     "informative_sampling": "Adding the design variables as covariates may help.",
     "clustering": "A cluster effect did not help. An area-level model takes the clusters from the design.",
+    "period_levels": "A level for each period did not help. Look for a covariate that changes over time.",
+    "serial_correlation": "Take the sampling autocorrelation from the survey's design, and check the variances.",
     "spatial": "Add a regional factor, or a covariate that varies by place.",
 }
 """What is left to the user when no setting helps."""

@@ -117,7 +117,8 @@ def _island_warnings(sources: Sources, neighbours: Neighbours) -> list[str]:
         subject, codes = _some(sources, is_island, "is an island", "are islands")
         warnings.append(
             f"{subject}, with no neighbour in {neighbours.source} to borrow from: {codes}. "
-            "A file of pairs can link an island to the areas that it is most like."
+            "The spatial model gives an island a smaller effect than other areas, so its interval may be too narrow. "
+            "A file of pairs can link it to the areas that it is most like."
         )
     domain = _domain_names(sources)
     first, second = neighbours.links

@@ -8,10 +8,10 @@ from saecore.diagnostics.spatial import morans_score
 from saecore.errors import InputError
 from saecore.models.area.independent import IndependentFit
 from saecore.models.area.spatial.graph import graph_of
-from saecore.models.area.spatial.model import SpatialFayHerriot, SpatialOptions
+from saecore.models.area.spatial.model import KIND, SpatialOptions
 from saecore.models.data import AreaData, Neighbourhood
 from saecore.models.design import build_design
-from saecore.numerics.arrays import Floats
+from saecore.numerics.arrays import Floats, Ints
 
 _WORTH_A_FIT = 1.0
 """In standard deviations of Moran's I. Residuals with less of a pattern are spared the fit, which is slow."""
@@ -40,7 +40,7 @@ class Correlation:
         return self.scale * (spread - spread.mean())
 
 
-def _links_in_model(fit: IndependentFit, neighbours: Neighbourhood) -> np.ndarray:
+def _links_in_model(fit: IndependentFit, neighbours: Neighbourhood) -> Ints:
     place = np.full(neighbours.count, -1)
     place[neighbours.rows[fit.in_model]] = np.arange(fit.in_model.sum())
     pairs = place[neighbours.pairs]
@@ -65,7 +65,7 @@ def correlation_of(fit: IndependentFit, neighbours: Neighbourhood, rng: np.rando
         return None
     try:
         data = _residual_data(fit, neighbours)
-        found = SpatialFayHerriot(data, SpatialOptions()).fit().statistics().others
+        found = KIND.build(data, SpatialOptions()).fit().statistics().others
     except (InputError, np.linalg.LinAlgError):
         return None
     rho = float(np.clip(found["spatial_correlation"], -_STRONGEST, _STRONGEST))

@@ -53,6 +53,8 @@ def publishable(final: Final, is_unsound: bool = False, shown: Shown | None = No
     )
     if passing.synthetic:
         source = "and other periods" if final.prepared.sources.periods else "alone"
+        if final.prepared.choice.needs.neighbours:
+            source = "and their neighbours"
         sentence += f" That counts {counted(passing.synthetic, 'estimate')} from the covariates {source}."
     return sentence
 
