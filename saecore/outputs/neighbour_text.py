@@ -28,9 +28,9 @@ def neighbours_in_words(neighbours: Neighbours) -> str:
     origin = f"{neighbours.source} lists {pairs} of neighbours"
     if not neighbours.is_listed:
         origin = f"In {neighbours.source}, the areas that share a vertex make {pairs} of neighbours"
-    each = f"from {linked.min():,} to {linked.max():,}, and {linked.mean():.1f} on average"
+    each = f"{linked.min():,} to {linked.max():,} neighbours each, {linked.mean():.1f} on average"
     if linked.min() == linked.max():
-        each = f"{linked.min():,} each"
+        each = f"{counted(int(linked.min()), 'neighbour')} each"
     islands = len(counts) - len(linked)
     if not islands:
         return f"{origin}. The areas have {each}, and none is an island."

@@ -39,7 +39,7 @@ _KEY = {
     "estimate, mse, lower, upper": "The model's estimate, its mean squared error and its interval, before benchmarking",
     "total, total_mse": "The estimate times the population, for unit-level models",
     "…_estimate, …_mse": "The same after each benchmark method",
-    "quality": "By the relative error. 'no sample' and 'sample not used' mark estimates made without the area's own data",
+    "quality": "By the relative error. 'no sample' and 'sample not used' mark estimates made from other data",
     "warning": "There only if the fit did not converge or the verdict is unsound",
     "direct_cv, rrmse": "The relative errors of the direct and the model estimate",
     "chance_above": "The chance that the area's true value is above the threshold",
