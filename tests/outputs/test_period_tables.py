@@ -115,6 +115,12 @@ def test_the_summary_counts_distinct_areas():
     assert any("With 23 areas" in note for note in summary["verdict"]["notes"])
 
 
+def test_a_period_with_no_survey_has_no_chart_of_its_variances():
+    results = run_over_time(TABLE.assign(rate=TABLE["rate"].mask(TABLE["year"] == 2020)))
+    with pytest.raises(InputError, match="nothing for it to show in 2020"):
+        results.figure("direct_variances")
+
+
 def test_the_calibration_check_names_the_period():
     """Large samples in small areas hold the model's level, and small samples in large areas the survey's."""
     is_large = WHOLE["county"] <= "C06"

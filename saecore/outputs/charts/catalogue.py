@@ -134,6 +134,8 @@ def chart_named(pipeline: Pipeline, name: str, domain: int = 0) -> Chart | Panel
         raise InputError(f"There is no chart '{name}'.{suggestion(name, CHARTS)} The charts are {quoted(CHARTS, 50)}.")
     subject = Subject(pipeline, domain, of_one_period=name in OF_ONE_PERIOD)
     chart = CHARTS[name](subject)
+    if isinstance(chart, Chart) and not chart.layers:
+        raise UnavailableError(f"There is nothing for it to show{subject.shown.when}.")
     chart = replace(chart, title=subject.shown.opening(chart.title))
     if not pipeline.fitted.converged:
         subject.note(NOT_CONVERGED)
