@@ -243,9 +243,8 @@ def _enter_spatial_model(contest: Contest, mean: Mean, smoothing: Mapping[str, A
 
 def _area_contest(pipeline: Pipeline, evidence: Evidence) -> Contest:
     needs = pipeline.prepared.choice.needs
-    # Counts, census counts and periods are columns that only the user's own model has a use for.
+    # Counts and census counts are columns that only the user's own model has a use for.
     is_bound = needs.values == "count" or "census_count" in needs.columns or not pipeline.prepared.table.has_variance
-    is_bound = is_bound or not takes(registry.DEFAULT, pipeline.analysis.data)
     mean = Mean.of(pipeline, needs.shape) if is_bound else _best_mean(pipeline, evidence)
     base = mean.pipeline
     stage = AreaStage(base.prepared, mean.fits)
@@ -257,6 +256,10 @@ def _area_contest(pipeline: Pipeline, evidence: Evidence) -> Contest:
         if needs.variance == "smoothed":
             contest.enter(base, smoothings[0])
     if is_bound:
+        return contest
+    if not takes(registry.FOR_SHAPE[mean.shape], base.analysis.data):
+        for smoothing in smoothings[1:]:
+            contest.enter(base, smoothing)
         return contest
     model = _model_of(base.analysis, mean.shape)
     for smoothing in smoothings:

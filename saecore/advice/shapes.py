@@ -10,7 +10,9 @@ import numpy as np
 
 from saecore.inputs.prepared import Prepared
 from saecore.inputs.terms import parse
+from saecore.models.area.rao_yu.model import RaoYu, RaoYuFit
 from saecore.numerics.arrays import Floats, divide
+from saecore.rehearsal.over_time import safe_fit_over_time
 from saecore.rehearsal.safe_fit import SafeFit
 from saecore.survey.prediction import Quantity, Shape, quantity_of
 
@@ -51,12 +53,23 @@ class LeftOut:
     variance: Floats
 
 
+def _left_out_over_time(fit: RaoYuFit) -> tuple[Floats, Floats]:
+    """A row is predicted from its area's other rows too: with c = diag V⁻¹, the error is V⁻¹r/(c(1 − h))."""
+    weighted = fit.blocks.predict(fit.direct - fit.synthetic)[0][0, fit.in_model]
+    precision = fit.blocks.precision[0, fit.in_model]
+    room = 1 - fit.influence().leverage
+    return divide(weighted, precision * np.where(room > 1e-6, room, 0)), 1 / precision
+
+
 def left_out(prepared: Prepared, fits: Sequence[SafeFit]) -> LeftOut:
     error = np.full(len(prepared.status), np.nan)
     variance = error.copy()
     for domain, safe in zip(prepared.domains, fits, strict=True):
         fit = safe.fit
         areas = domain.areas[fit.in_model]
+        if isinstance(domain.model, RaoYu):
+            error[areas], variance[areas] = _left_out_over_time(safe_fit_over_time(safe, domain.model))
+            continue
         room = 1 - fit.influence().leverage
         error[areas] = divide((fit.direct - fit.synthetic)[0, fit.in_model], np.where(room > 1e-6, room, 0))
         variance[areas] = fit.total_variance[0, fit.in_model]

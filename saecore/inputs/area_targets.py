@@ -134,7 +134,7 @@ def _left_out(weighting: _Weighting, survey: Constraints, view: View) -> Message
     has_no_figure = weighting.empty_groups(has_direct) & ~weighting.has_exact_weight
     if has_no_figure.any() or (unsampled and request.rule.aggregate == "sum"):
         return Message(
-            f"{sentence} Neither stands for the {counted(unsampled, 'area')} with no direct estimate, so give a "
+            f"{sentence} Neither stands for the {counted(unsampled, request.noun)} with no direct estimate, so give a "
             "published figure for all areas as the 'target'."
         )
     value = "" if request.paths != ((),) else f" ({whole[0]:.7g})"

@@ -77,7 +77,7 @@ class Periods:
             return f"{order} They were sorted as text, and each is taken to be one step after the last."
         step = (_number(self.names[1]) - _number(self.names[0])) // self.steps[1]
         if self.steps[-1] == len(self.names) - 1:
-            return f"{order} Each is one step of {step} after the last."
+            return f"{order} Each is one step after the last."
         return f"{order} In steps of {step}, they lie at {_in_order(self.steps.astype(str).tolist())}."
 
 

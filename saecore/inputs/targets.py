@@ -41,6 +41,8 @@ class TargetRequest:
     exact: Ints
     """The areas with no sampling error, which are not among `areas`. They count in their groups and never move."""
     exact_groups: Groups
+    noun: str
+    """What one of `areas` is called."""
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -117,7 +119,9 @@ def target_request(
             f"The table has no row for {gaps}, so the published target is met there by the other "
             "areas alone. If it covers them, add their rows, with the covariates and no direct estimate."
         )
-    return TargetRequest(rule, areas, rows, in_model, groups, paths, published, warnings, exact, exact_groups)
+    return TargetRequest(
+        rule, areas, rows, in_model, groups, paths, published, warnings, exact, exact_groups, sources.noun
+    )
 
 
 def as_target(paths: Sequence[Path], values: Floats, digits: int) -> Target:

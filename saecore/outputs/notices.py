@@ -110,12 +110,12 @@ def benchmark_notes(benchmarks: Benchmarks) -> list[Message]:
     fit = benchmarks.model.fitted.whole
     rules = fit.model.rules
     prepared = benchmarks.model.prepared
-    outside = prepared.sources.count(prepared.modelled[~fit.in_model])
+    outside = int((~fit.in_model).sum())
     found = []
     if outside and benchmarks.rule.target is None and not prepared.layout.survey_covers_all_areas:
         found.append(
-            f"The survey's own aggregate leaves out {counted(outside, 'area')} with synthetic estimates, so all areas "
-            "together do not meet it. A published target covers them all."
+            f"The survey's own aggregate leaves out {counted(outside, prepared.sources.noun)} with synthetic "
+            "estimates, so all areas together do not meet it. A published target covers them all."
         )
     if prepared.sources.periods:
         found.append(

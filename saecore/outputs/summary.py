@@ -9,7 +9,7 @@ from scipy.special import ndtr
 from saecore.advice import remedies, tried
 from saecore.advice.verdict import Verdict, verdict_of
 from saecore.diagnostics.checks import Check
-from saecore.messages import Message
+from saecore.messages import Message, Severity
 from saecore.models.base import Fit
 from saecore.models.capabilities import HasCriteria
 from saecore.numerics.arrays import Texts
@@ -169,7 +169,8 @@ def summarise(pipeline: Pipeline) -> Summary:
     domains = [_domain_summary(pipeline, domain) for domain in range(len(prepared.domains))]
     benchmarks = chosen_benchmarks(pipeline)
     final = final_figures(pipeline)
-    notes = notices.data_notes(prepared)
+    messages = notices.all_warnings(pipeline)
+    notes = notices.data_notes(prepared) + [each for each in messages if each.severity is Severity.NOTE]
     if benchmarks:
         notes += notices.benchmark_notes(benchmarks)
     notes += [Message(sentence) for sentence in asked_notes(pipeline)]
@@ -187,7 +188,7 @@ def summarise(pipeline: Pipeline) -> Summary:
         benchmark_aggregates=aggregates_frame(benchmarks) if benchmarks else None,
         benchmark_costs=cost_frame(benchmarks) if benchmarks else None,
         reference_distances=reference_frame(model_estimates(pipeline), pipeline.benchmarks),
-        warnings=notices.all_warnings(pipeline),
+        warnings=[each for each in messages if each.severity is not Severity.NOTE],
         notes=notes,
         seed=analysis.uncertainty.seed,
         version=VERSION,

@@ -55,7 +55,7 @@ class _Grid:
         return (gain @ self.residual[..., None])[..., 0], effects - gain @ with_data
 
 
-def _safe_fit_over_time(safe: SafeFit, model: RaoYu) -> RaoYuFit:
+def safe_fit_over_time(safe: SafeFit, model: RaoYu) -> RaoYuFit:
     """The user's model, on the estimates and variances that cannot mislead it."""
     own = model.data
     given = safe.fit.model.data
@@ -93,7 +93,7 @@ class OverTime:
     """
 
     def __init__(self, safe: SafeFit, model: RaoYu) -> None:
-        fit = _safe_fit_over_time(safe, model)
+        fit = safe_fit_over_time(safe, model)
         inside = fit.in_model
         self.model = fit.model
         self.prediction = fit.synthetic[0]

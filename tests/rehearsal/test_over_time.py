@@ -28,6 +28,17 @@ def test_stand_ins_keep_the_correlations_over_time(overlap):
     assert lag_one(errors) == pytest.approx(overlap, abs=0.05)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("bend", [0.0, 0.5])
+def test_a_square_is_recommended_only_for_a_real_bend(bend):
+    added = 0
+    for seed in range(10):
+        table = over_time(seed, areas=40, periods=6)
+        table["rate"] += bend * (table["claims"] - 5) ** 2
+        added += "square(claims)" in recommend(pipeline_over_time(table)).analysis.model.covariates
+    assert added >= 8 if bend else added <= 1
+
+
 def test_variances_that_follow_the_estimates_are_caught_and_mended():
     table = over_time(areas=40, periods=6)
     truth = table["truth"] / 100
