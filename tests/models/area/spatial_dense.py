@@ -4,18 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import minimize, minimize_scalar
-from scipy.spatial import Delaunay
 
+from benchmarks.accuracy_spatial import random_pairs
 from saecore.models.data import AreaData, Neighbourhood
 from saecore.models.design import build_design
-
-
-def random_pairs(rng, count):
-    """Of the triangles between random points, less the long sides at the edge of the map."""
-    points = rng.random((count, 2))
-    corners = Delaunay(points).simplices
-    pairs = np.vstack([corners[:, [0, 1]], corners[:, [1, 2]], corners[:, [2, 0]]])
-    return pairs[np.linalg.norm(points[pairs[:, 0]] - points[pairs[:, 1]], axis=1) < 3 / np.sqrt(count)]
 
 
 def weights_of(count, pairs):

@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import chi2
 
+from benchmarks.accuracy_spatial import Setting, scores
 from saecore import InputError, limits
 from saecore.messages import Code
 from saecore.models.area.spatial.model import KIND, SpatialOptions
@@ -45,9 +46,9 @@ def check_figures(survey, method, fit, rtol=1e-7):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("correlation", [0.7, -0.1])
-def test_every_figure_with_islands_unsampled_areas_and_missing_covariates(method, correlation):
-    survey = Survey.drawn(3, 50, correlation)
+@pytest.mark.parametrize(("seed", "correlation"), [(3, 0.7), (6, -0.4)])
+def test_every_figure_with_islands_unsampled_areas_and_missing_covariates(method, seed, correlation):
+    survey = Survey.drawn(seed, 50, correlation)
     fit = fitted(survey, method)
     dense = Dense(survey, method)
     height, variance, rho = dense.peak()
@@ -57,7 +58,7 @@ def test_every_figure_with_islands_unsampled_areas_and_missing_covariates(method
     others = fit.statistics().others
     assert_allclose([others["spatial_lr_statistic"], others["spatial_p_value"]], [ratio, chi2.sf(ratio, 1)], rtol=1e-6)
     assert_allclose(fit.criteria().bic, -2 * expected["log_likelihood"] + 4 * np.log(dense.inside.sum()))
-    assert not fit.messages()
+    assert bool(fit.messages()) == (abs(rho) > 0.9989)
 
     (shared,) = fit.joint_errors().blocks
     apart = ~np.eye(len(survey.rows), dtype=bool)
@@ -87,7 +88,7 @@ def test_weak_data_reach_the_highest_peak_on_or_off_the_bounds(method):
     assert places == {"zero", "bound", "inside"}
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", [pytest.param("reml", marks=pytest.mark.slow), "ml"])
 def test_a_map_on_which_areas_share_columns(method):
     survey = Survey.drawn(1, 420, 0.7)
     check_figures(survey, method, fitted(survey, method), rtol=2e-6)
@@ -130,8 +131,9 @@ def test_replicates_fitted_together_are_as_if_fitted_alone(has_own_variances):
 
 def test_the_quick_refits_of_a_large_map_are_close_to_full_fits():
     model = fitted(Survey.drawn(1, 600, 0.6, 2.0)).redraw(np.random.default_rng(0), 3).model
-    assert model.surroundings is not None
-    quick, full = model.fit(), replace(model, is_rough=False, surroundings=None).fit()
+    assert model.nearby is not None
+    assert replace(model, data=replace(model.data, variance=2 * model.data.variance)).nearby is None
+    quick, full = model.fit(), replace(model, drawn_from=None).fit()
     assert np.abs((quick.estimate - full.estimate) / np.sqrt(full.mse)).max() < 0.01
     assert_allclose(quick.mse, full.mse, rtol=0.01)
     assert_allclose(quick.residuals().standardized, full.residuals().standardized, atol=0.03)
@@ -160,6 +162,16 @@ def test_with_only_islands_sampled_the_correlation_is_zero():
 
 def test_too_few_iterations_are_reported():
     assert [message.code for message in fitted(Survey.drawn(3), max_iterations=1).messages()] == [Code.NOT_CONVERGED]
+
+
+@pytest.mark.parametrize(("correlation", "most_error"), [(0.0, 1.03), (0.8, 0.95)])
+def test_intervals_cover_and_neighbours_help_only_where_they_should(correlation, most_error):
+    """With 70 areas and little correlation, unsampled areas miss these targets: see docs/validation-area.md."""
+    found = scores(Setting(200, correlation), 80)
+    assert found["converged"] == 1
+    for areas in ("sampled", "unsampled"):
+        assert 0.93 <= found[f"{areas} coverage"] <= 0.97
+        assert found[f"{areas} error"] < most_error
 
 
 def test_refusals():

@@ -54,6 +54,10 @@ class Covariance:
         """V⁻¹ times the columns' rows in the model, and 0 elsewhere."""
         return self.times_d(self.posterior.solve(self.times_k(columns)))
 
+    def unexplained(self, design: Floats) -> Floats:
+        """M·Z, with M = N·K: what is left of each area's covariates once the effects have been predicted."""
+        return self.posterior.solve(self.times_k(design[:, None]))
+
     def whiten(self, columns: Floats, tolerance: float) -> Floats:
         """V^(−½) times the columns, as a weighted sum of (V + shift·I)⁻¹, each of which is this model with larger ψ."""
         inside = self.precision[:, 0] > 0

@@ -12,8 +12,9 @@ from saecore.messages import Code, Message
 from saecore.models.area.area_level import AreaFit
 from saecore.models.area.spatial.covariance import Covariance
 from saecore.models.area.spatial.likelihood import Likelihood
-from saecore.models.area.spatial.mse import LARGE_MAP, estimation_term
-from saecore.models.area.spatial.search import BOUND, Estimate, Surroundings
+from saecore.models.area.spatial.mse import LARGE_MAP
+from saecore.models.area.spatial.search import BOUND, Estimate
+from saecore.models.area.spatial.variances import NearbyVariances, Variances
 from saecore.models.base import Draw
 from saecore.models.capabilities import HasCriteria, HasInfluence, HasJointErrors, HasMaximumLikelihood
 from saecore.models.data import TRUE_MODEL, Departure
@@ -56,34 +57,32 @@ class SpatialFit(AreaFit, HasInfluence, HasCriteria, HasMaximumLikelihood, HasJo
     def estimate(self) -> Floats:
         return self.synthetic + self.effects
 
-    def _covariance(self, part: slice = slice(0, 1)) -> Covariance:
-        replicates = np.arange(len(self.area_variance))[part]
-        return self.surface.covariance(self.area_variance[part], self.correlation[part], replicates)
+    def _covariance(self) -> Covariance:
+        """Of the first replicate."""
+        return self.surface.covariance(self.area_variance[:1], self.correlation[:1], np.zeros(1, int))
 
-    def _covariances(self, columns: int = 0) -> Iterator[tuple[slice, Covariance]]:
-        for part in self.model.graph.chunks(len(self.area_variance), columns):
-            yield part, self._covariance(part)
+    def _covariances(self, columns: int) -> Iterator[tuple[slice, Covariance]]:
+        return self.surface.covariances(self.area_variance, self.correlation, columns)
 
     def _by_row(self, parts: list[Floats]) -> Floats:
         """From parts that are (places, some replicates) to (replicates, rows)."""
         return np.hstack(parts)[self.model.places].T
 
-    def _left_of_design(self, model: Covariance) -> Floats:
-        """M·Z, with M = N·K: what is left of each area's covariates once the effects have been predicted."""
-        return model.posterior.solve(model.times_k(self.surface.design[:, None]))
+    @cached_property
+    def nearby(self) -> NearbyVariances | None:
+        """For the refits to surveys drawn from this fit."""
+        box = self.found.surroundings()
+        return None if box is None else NearbyVariances(Variances(self.surface, is_rough=True), box)
+
+    @property
+    def _variances(self) -> Variances | NearbyVariances:
+        return self.model.nearby or Variances(self.surface, is_rough=self.model.drawn_from is not None)
 
     @cached_property
     def _errors(self) -> tuple[Floats, Floats]:
         """g₁, the diagonal of σ²N, and the whole MSE."""
-        leading, whole = [], []
-        for part, model in self._covariances(min(self.model.graph.count, LARGE_MAP)):
-            g1 = model.variance * model.posterior.inverse_diagonal()
-            left = self._left_of_design(model).swapaxes(0, 1)
-            g2 = ((left @ self.covariance[part]) * left).sum(-1).T
-            how = {"restricted": self.surface.restricted, "rough": self.model.is_rough}
-            leading.append(g1)
-            whole.append(g1 + g2 + estimation_term(model, self.surface.design, self.covariance[part], g1, g2, **how))
-        return self._by_row(leading), self._by_row(whole)
+        g1, mse = np.hsplit(self._variances.errors(self.area_variance, self.correlation), 2)
+        return g1[:, self.model.places], mse[:, self.model.places]
 
     @property
     def mse(self) -> Floats:
@@ -96,21 +95,21 @@ class SpatialFit(AreaFit, HasInfluence, HasCriteria, HasMaximumLikelihood, HasJo
     @cached_property
     def _unit_variance(self) -> Floats:
         """The variance of each area's effect for σ² = 1."""
-        return self._by_row([model.prior.inverse_diagonal() for _, model in self._covariances()])
+        return self._variances.of_effects(self.area_variance, self.correlation)[:, self.model.places]
 
     def synthetic_uncertainty(self, level: float) -> Uncertainty:
         """z'β̂ − θ has the variance z'Qz + G − 2z'Q·X'V⁻¹SG, since β̂ takes up what the effects have in common."""
         shared = []
         design = self.surface.design
         for part, model in self._covariances(design.shape[1]):
-            taken = (design[:, None] - self._left_of_design(model)).swapaxes(0, 1)
+            taken = (design[:, None] - model.unexplained(design)).swapaxes(0, 1)
             shared.append(((taken @ self.covariance[part]) * design).sum(-1).T)
         mse = quadratic_form(self.model.data.design.matrix, self.covariance) - 2 * self._by_row(shared)
         mse += self.area_variance[:, None] * self._unit_variance
         return normal_uncertainty(self.synthetic, mse, level, False)
 
     def _whitened(self, model: Covariance, columns: Floats) -> Floats:
-        return model.whiten(columns, 1e-2 if self.model.is_rough else 1e-10)
+        return model.whiten(columns, 1e-10 if self.model.drawn_from is None else 1e-2)
 
     @cached_property
     def _residuals(self) -> Residuals:
@@ -215,7 +214,7 @@ class SpatialFit(AreaFit, HasInfluence, HasCriteria, HasMaximumLikelihood, HasJo
             causes = rng.standard_normal((count, kept)) / np.sqrt(kept)
         places = self.model.places
         effects = np.sqrt(model.variance[0]) * model.posterior.solve_upper(causes[:, None])[places, 0]
-        coefficients = self._left_of_design(model)[places, 0] @ square_root(self.covariance[0])
+        coefficients = model.unexplained(self.surface.design)[places, 0] @ square_root(self.covariance[0])
         own = np.maximum(self.mse[0] - self._errors[0][0] - (coefficients**2).sum(-1), 0)
         return JointErrors.of(own, np.hstack([effects, coefficients])).scaled_to(self.mse[0])
 
@@ -231,9 +230,8 @@ class SpatialFit(AreaFit, HasInfluence, HasCriteria, HasMaximumLikelihood, HasJo
         truth = departure.bend(self.synthetic[0]) + np.sqrt(self.area_variance[0]) * effects
         truth += departure.shift * np.sqrt(self.effect_variance)
         data = data.with_direct(truth + np.sqrt(data.variance) * rng.standard_normal(truth.shape))
-        is_large = model.graph.count > LARGE_MAP
-        surroundings = Surroundings.of(self.found) if is_large else None
-        return Draw(replace(model, data=data, is_rough=is_large, surroundings=surroundings), truth)
+        drawn_from = self if model.graph.count > LARGE_MAP else None
+        return Draw(replace(model, data=data, drawn_from=drawn_from), truth)
 
     def messages(self) -> list[Message]:
         messages = []

@@ -1,5 +1,6 @@
 """The spatial model's log-likelihood, with β at its best, for many replicates and many values of (σ², ρ) at once."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,8 +28,13 @@ class Likelihood:
         return self.response.shape[1]
 
     def covariance(self, variance: Floats, correlation: Floats, replicates: Ints) -> Covariance:
-        precision = np.broadcast_to(self.precision, self.response.shape)[:, replicates]
+        precision = self.precision if self.precision.shape[1] == 1 else self.precision[:, replicates]
         return Covariance(self.graph, precision, variance, correlation)
+
+    def covariances(self, variance: Floats, correlation: Floats, columns: int) -> Iterator[tuple[slice, Covariance]]:
+        """With each replicate's own parameters, a few at a time, leaving room to solve for so many columns."""
+        for part in self.graph.chunks(len(variance), columns):
+            yield part, self.covariance(variance[part], correlation[part], np.arange(part.start, part.stop))
 
     def beside_design(self, responses: Floats) -> Floats:
         """[X, y], (places, replicates, q + columns)."""

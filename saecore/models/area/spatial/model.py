@@ -13,7 +13,8 @@ from saecore.models.area.spatial.covariance import products
 from saecore.models.area.spatial.fit import SpatialFit
 from saecore.models.area.spatial.graph import Graph, graph_of
 from saecore.models.area.spatial.likelihood import Likelihood
-from saecore.models.area.spatial.search import Surroundings, highest_peak
+from saecore.models.area.spatial.search import highest_peak
+from saecore.models.area.spatial.variances import NearbyVariances
 from saecore.models.base import BenchmarkRules
 from saecore.models.data import AreaData, Neighbourhood
 from saecore.models.kinds import Kind, Needs
@@ -30,10 +31,17 @@ class SpatialOptions(SolverOptions):
 
 @dataclass(frozen=True)
 class SpatialFayHerriot(AreaModel[SpatialOptions]):
-    is_rough: bool = False
-    """For surveys drawn from a fit on a large map, whose many refits need only two or three digits."""
-    surroundings: Surroundings | None = None
-    """Where to look for such refits' parameters."""
+    drawn_from: SpatialFit | None = None
+    """The fit that the surveys came from, if the map is large. Their many refits need only two or three digits."""
+
+    @property
+    def nearby(self) -> NearbyVariances | None:
+        """What the refits of that fit share, unless more than the direct estimates has changed since."""
+        if self.drawn_from is None:
+            return None
+        own, other = self.data, self.drawn_from.model.data
+        is_same = own.design is other.design and own.variance is other.variance and own.in_model is other.in_model
+        return self.drawn_from.nearby if is_same and self.options == self.drawn_from.model.options else None
 
     @property
     def rules(self) -> BenchmarkRules:
@@ -48,7 +56,7 @@ class SpatialFayHerriot(AreaModel[SpatialOptions]):
     @property
     def size(self) -> int:
         """A fit keeps only a few columns, and works through its replicates a few at a time."""
-        return self.neighbours.count * (self.data.design.width + 2)
+        return 3 * self.neighbours.count
 
     @property
     def neighbours(self) -> Neighbourhood:
@@ -90,7 +98,8 @@ class SpatialFayHerriot(AreaModel[SpatialOptions]):
             restricted=options.method == "reml",
         )
         most = options.max_iterations or 100
-        found = highest_peak(likelihood, plain.value, self.surroundings, options.tolerance, most)
+        box = self.nearby.box if self.nearby else None
+        found = highest_peak(likelihood, plain.value, box, options.tolerance, most)
         shift, covariance, effects = _regress(likelihood, found.variance, found.correlation)
         coefficients = start + shift
         return SpatialFit(
@@ -122,8 +131,7 @@ def _regress(likelihood: Likelihood, variance: Floats, correlation: Floats) -> t
     coefficients = np.empty((count, width))
     covariance = np.empty((count, width, width))
     effects = np.empty(likelihood.response.shape)
-    for part in likelihood.graph.chunks(count, width + 1):
-        model = likelihood.covariance(variance[part], correlation[part], np.arange(count)[part])
+    for part, model in likelihood.covariances(variance, correlation, width + 1):
         columns = likelihood.beside_design(likelihood.response[:, part, None])
         sums = products(columns[..., :width], model.solve(columns))
         covariance[part] = np.linalg.inv(sums[..., :width] + sums[..., :width].swapaxes(1, 2)) * 2

@@ -1,8 +1,8 @@
-"""What estimating σ² and ρ adds to the MSE: 2g₃ − min(g₄, g₁/2 + 2g₃).
+"""The spatial model's MSE: g₁ + g₂ + 2g₃ − min(g₄, g₁/2 + 2g₃).
 
 Beside the notation of `covariance`, C = K⁻¹ and K₁ is K's derivative in ρ. The effects' covariance G = σ²C has the
-derivatives C and −σ²C·K₁·C. Every trace and diagonal comes from solves on columns of I. On a large map distant areas
-share a column, and are spaced wider until the MSEs settle.
+derivatives C and −σ²C·K₁·C. g₁ and g₂ are exact. The traces and diagonals of g₃ and g₄ come from solves on columns
+of I. On a large map distant areas share a column, and are spaced wider until the MSEs settle.
 """
 
 from collections.abc import Iterator
@@ -54,7 +54,10 @@ def _traces(model: Covariance, colours: Ints) -> Floats:
 
 
 def _uncertain(model: Covariance, design: Floats, coefficients: Floats, restricted: bool, colours: Ints) -> _Uncertain:
-    """J is the inverse of ½tr(P·V_k·P·V_l). Under ML, b = −½J·t with t_k = tr(Q·U'V_k·U) and U = V⁻¹X."""
+    """J is the inverse of ½tr(P·V_k·P·V_l). `coefficients` is Q.
+
+    Under ML, b = −½J·t with t_k = tr(Q·U'V_k·U) and U = V⁻¹X.
+    """
     solved = model.solve(design[:, None])
     spread = model.prior.solve(solved)
     moved = [spread, -model.variance[:, None] * model.prior.solve(model.times_slope(spread))]
@@ -114,10 +117,12 @@ def _colourings(graph: Graph) -> Iterator[Ints]:
     yield np.arange(graph.count)
 
 
-def estimation_term(
-    model: Covariance, design: Floats, coefficients: Floats, g1: Floats, g2: Floats, *, restricted: bool, rough: bool
-) -> Floats:
-    """(places, replicates). `coefficients` is Q. A `rough` answer may stop once the term is a small part of the MSE."""
+def g1_and_mse(model: Covariance, design: Floats, *, restricted: bool, rough: bool) -> tuple[Floats, Floats]:
+    """Each (places, replicates). A `rough` answer may stop as soon as g₃ and g₄ prove a small part of the MSE."""
+    left = model.unexplained(design)
+    coefficients = np.linalg.inv(products(design[:, None], model.times_d(left)))
+    g1 = model.variance * model.posterior.inverse_diagonal()
+    g2 = ((left.swapaxes(0, 1) @ coefficients) * left.swapaxes(0, 1)).sum(-1).T
     last = None
     for colours in _colourings(model.graph):
         g3, g4 = _g3_and_g4(model, _uncertain(model, design, coefficients, restricted, colours), colours)
@@ -128,4 +133,4 @@ def estimation_term(
         if last is not None and (np.abs(term - last) <= (0.01 if rough else _SETTLED) * mse).all():
             break
         last = term
-    return term
+    return g1, mse

@@ -7,9 +7,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.polynomial import chebyshev
 
 from saecore.models.area.spatial.likelihood import Likelihood
+from saecore.models.area.spatial.surroundings import Surroundings, parameters_at, point_of
 from saecore.numerics.arrays import Bools, Floats, Ints
 
 BOUND = 0.999
@@ -24,9 +24,7 @@ _DIFFERENCE = 0.01
 _STENCIL = np.array([[0, 0], [1, 0], [0, 1], [-1, 0], [0, -1], [1, 1], [-1, -1], [2, 0], [0, 2], [-2, 0], [0, -2]])
 _ROUNDING = 1e-8
 """Likelihoods closer than this count as equal, and then the simpler model is taken."""
-_NODES = 5
-_BOX = 4.0
-"""Standard errors to either side of a fit, within which its refits' likelihoods are interpolated."""
+_DEGREE = 4
 
 Height = Callable[[Floats, Ints], Floats]
 """Takes points, and the replicate that each belongs to."""
@@ -55,26 +53,9 @@ class Estimate:
     converged: Bools
     iterations: int
 
-
-@dataclass(frozen=True, eq=False)
-class Surroundings:
-    """The box about a fit in which nearly all the refits to surveys drawn from it have their peak."""
-
-    centre: Floats
-    reach: Floats
-
-    @classmethod
-    def of(cls, estimate: Estimate) -> "Surroundings | None":
-        """Of the first replicate, or None where its parameters are too loosely determined to have one."""
-        if np.linalg.eigvalsh(estimate.curvature[0]).min() <= 0:
-            return None
-        centre = np.array([np.log(estimate.variance[0]), np.arctanh(estimate.correlation[0])])
-        reach = _BOX * np.sqrt(np.diag(np.linalg.inv(estimate.curvature[0])))
-        return cls(centre, reach) if reach.max() < 1.2 and abs(centre[1]) + reach[1] < _EDGE else None
-
-
-def _parameters(points: Floats) -> tuple[Floats, Floats]:
-    return np.exp(points[:, 0]), np.tanh(points[:, 1])
+    def surroundings(self) -> Surroundings | None:
+        """Of the first replicate."""
+        return Surroundings.of(point_of(self.variance, self.correlation)[0], self.curvature[0], _EDGE)
 
 
 def _starts(likelihood: Likelihood) -> tuple[Floats, Ints, float]:
@@ -172,23 +153,13 @@ def _climb(height: Height, starts: Floats, replicates: Ints, floor: float, toler
 
 
 def _exact(likelihood: Likelihood) -> Height:
-    return lambda points, replicates: likelihood.at(*_parameters(points), replicates)
+    return lambda points, replicates: likelihood.at(*parameters_at(points), replicates)
 
 
 def _interpolated(likelihood: Likelihood, box: Surroundings) -> Height:
     """A polynomial through each replicate's likelihood at the same few points of the box."""
-    nodes = chebyshev.chebpts1(_NODES)
-    grid = np.column_stack([np.repeat(nodes, _NODES), np.tile(nodes, _NODES)])
-
-    def terms(scaled: Floats) -> Floats:
-        return chebyshev.chebvander2d(scaled[:, 0], scaled[:, 1], [_NODES - 1] * 2)
-
-    coefficients = np.linalg.solve(terms(grid), likelihood.on_grid(*_parameters(box.centre + box.reach * grid))).T
-
-    def height(points: Floats, replicates: Ints) -> Floats:
-        return (terms((points - box.centre) / box.reach) * coefficients[replicates]).sum(-1)
-
-    return height
+    coefficients = box.coefficients(likelihood.on_grid, _DEGREE).T
+    return lambda points, replicates: (box.terms(points, _DEGREE) * coefficients[replicates]).sum(-1)
 
 
 def _peaks(likelihood: Likelihood, box: Surroundings | None, tolerance: float, most: int) -> list[Peaks]:
@@ -198,7 +169,7 @@ def _peaks(likelihood: Likelihood, box: Surroundings | None, tolerance: float, m
     starts = np.tile(box.centre, (len(replicates), 1))
     floor = box.centre[0] - 20
     near = _climb(_interpolated(likelihood, box), starts, replicates, floor, tolerance, min(most, 20))
-    has_left = (np.abs(near.points - box.centre) > box.reach).any(-1) | ~near.converged
+    has_left = ~(box.holds(near.points) & near.converged)
     near.heights[has_left] = -np.inf
     return [near, _climb(_exact(likelihood), starts[has_left], replicates[has_left], floor, tolerance, most)]
 
@@ -216,7 +187,7 @@ def highest_peak(
     converged = np.ones(count, bool)
     found = _peaks(likelihood, box, tolerance, most)
     for peaks in found:
-        variances, correlations = _parameters(peaks.points)
+        variances, correlations = parameters_at(peaks.points)
         correlations = np.where(np.abs(peaks.points[:, 1]) >= _EDGE, np.sign(correlations) * BOUND, correlations)
         for peak, replicate in enumerate(peaks.replicates):
             gain = peaks.heights[peak] - plain[replicate]
