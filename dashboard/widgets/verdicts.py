@@ -55,7 +55,7 @@ def show_warning(space: Workspace, weighed: Weighed) -> None:
                     on_click=space.select,
                     args=(area,),
                 )
-        if weighed.matters:
+        if weighed.is_worth_mending:
             found = [remedy for remedy in tried.for_check(space.pipeline, space.domain, check) if not remedy.areas]
             offer(space, found, f"remedy:{check.name}", as_trial=True)
 

@@ -116,8 +116,7 @@ def _for_one_check(trials: Trials, weighed: Weighed, first_faults: set[str]) -> 
     found = []
     if check.areas and check.name in ("normality", "influence", "bias", "goodness_of_fit", "coverage"):
         found.append(Remedy(f"Take a closer look at {listed(check.areas, 3)}.", areas=check.areas))
-    # A regional pattern is a gain to be had, even where ignoring it does no harm.
-    if not (weighed.matters or (check.name == "spatial" and weighed.is_significant)):
+    if not weighed.is_worth_mending:
         return found
     if first_faults and check.name not in first_faults:
         return [*found, Remedy(_COME_FIRST[min(first_faults)])]

@@ -49,6 +49,11 @@ class Weighed:
     def matters(self) -> bool:
         return self.is_significant and self.is_material
 
+    @property
+    def is_worth_mending(self) -> bool:
+        """A clear regional pattern is a gain to be had, even where ignoring it does no harm."""
+        return self.matters or (self.check.name == "spatial" and self.is_significant)
+
 
 def holm_limit(p_values: Sequence[float]) -> float:
     """The largest p-value that is significant after Holm's correction, or −1 if none is."""

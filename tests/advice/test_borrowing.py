@@ -104,3 +104,8 @@ def test_the_lead_sentence_gives_the_correlation(spatial):
 @pytest.mark.slow
 def test_following_the_advice_lowers_the_true_error():
     assert study(120, 0.85, 5)["error"] < 0.97
+
+
+@pytest.mark.slow
+def test_without_correlation_following_the_advice_costs_little():
+    assert study(120, 0.0, 10)["error"] < 1.03

@@ -164,6 +164,8 @@ def _line(line: Line, dash: str, canvas: Canvas | None = None, may_paint: bool =
     if may_paint and in_view.sum() > MOST_DRAWN:
         # Crowded intervals merge into a band, which must not hide the points on it.
         faint = {"color": colour, "width": min(line.width, 1), "opacity": 0.45}
+        if line.style == "link":
+            faint["opacity"] = 1
         canvas.paint_lines(line.x, line.y, starts[in_view], ends[in_view], faint, line.label)
         return trace | {"x": [None], "y": [None], "meta": line.label}
     is_kept = np.repeat(in_view, np.diff(starts, append=len(line.x)))
