@@ -53,8 +53,13 @@ class Shown:
         """A column over all rows, with NaN in the others."""
         return np.where(self.rows, values, np.nan)
 
+    def titled(self, title: str) -> str:
+        """'Precision (2023): 40 areas pass'."""
+        subject, colon, rest = title.partition(": ")
+        return f"{subject} ({self.period}){colon}{rest}" if self.period else title
+
     def opening(self, sentence: str) -> str:
-        """A sentence or a title that says first which period it is about."""
+        """A sentence that says first which period it is about."""
         return f"{self.period}: {sentence}" if self.period else sentence
 
 

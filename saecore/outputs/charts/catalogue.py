@@ -136,7 +136,7 @@ def chart_named(pipeline: Pipeline, name: str, domain: int = 0) -> Chart | Panel
     chart = CHARTS[name](subject)
     if isinstance(chart, Chart) and not chart.layers:
         raise UnavailableError(f"There is nothing for it to show{subject.shown.when}.")
-    chart = replace(chart, title=subject.shown.opening(chart.title))
+    chart = replace(chart, title=subject.shown.titled(chart.title))
     if not pipeline.fitted.converged:
         subject.note(NOT_CONVERGED)
     if isinstance(chart, Chart):

@@ -22,7 +22,7 @@ def _cooks(subject: Subject, name: str, noun: str, points: Points) -> Chart:
     if points.y.max(initial=0) > COOKS_LIMIT / 2:
         layers.append(Rule("y", COOKS_LIMIT, f"Warning above {COOKS_LIMIT}"))
     layers.append(name_largest(points))
-    article = "an" if noun == "area" else "a"
+    article = "an" if noun.startswith("area") else "a"
     return Chart(
         name,
         subject.titled(f"Influence of each {noun}"),
@@ -38,7 +38,7 @@ def cooks(subject: Subject) -> Chart:
     return _cooks(
         subject,
         "cooks",
-        "area",
+        subject.prepared.sources.noun,
         subject.points(np.arange(len(distance)) + 1.0, distance, subject.diagnosis.areas, "Areas"),
     )
 
