@@ -28,6 +28,7 @@ _SIGNS = {
     "diamond": "◆",
     "diamond-open": "◇",
     "triangle-up": "▲",
+    "triangle-down": "▼",
     "triangle-down-open": "▽",
     "cross": "+",
     "x": "×",
