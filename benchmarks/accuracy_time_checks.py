@@ -1,4 +1,4 @@
-"""How often the two checks over time warn, under a true model and under planted faults, and what the faults cost.
+"""How often the two checks over time warn, under a true model and under planted faults.
 
 The surveys are made here, with NumPy alone, and go through `saecore.run` as a user's would.
 """
@@ -12,7 +12,6 @@ import pandas as pd
 
 import saecore
 from saecore.pipeline.changes import changes_of
-from saecore.pipeline.figures import model_estimates
 from saecore.pipeline.steps import Pipeline
 
 SURVEYS = 400
@@ -52,7 +51,7 @@ def survey(rng: np.random.Generator, design: Design) -> tuple[dict[str, Any], pd
     truth = 20 + 2 * x + effects + design.shock * (period == design.periods - 2)
     direct = truth + np.sqrt(variance) * _autoregression(rng, design, design.overlap)
     direct[rng.random(len(area)) < design.gaps] = np.nan
-    table = {"area": area, "year": 2010 + period, "x": x, "y": direct, "variance": variance, "truth": truth}
+    table = {"area": area, "year": 2010 + period, "x": x, "y": direct, "variance": variance}
     settings = {
         "data": {"area": "area", "period": "year", "direct": "y", "variance": "variance"},
         "model": {"kind": "rao_yu", "covariates": ["x"], "sampling_autocorrelation": design.stated_overlap},
@@ -60,19 +59,13 @@ def survey(rng: np.random.Generator, design: Design) -> tuple[dict[str, Any], pd
     return settings, pd.DataFrame(table)
 
 
-def _scores(pipeline: Pipeline, table: pd.DataFrame) -> dict[str, float]:
-    truth = np.empty(len(table))
-    truth[pipeline.sources.areas.file_order] = table["truth"]
+def _scores(pipeline: Pipeline) -> dict[str, float]:
     checks = {check.name: check.status == "warning" for check in pipeline.fitted.diagnoses[0].residual_checks}
-    model = model_estimates(pipeline)
     changes = changes_of(pipeline)
     assert changes is not None
-    true_change = truth - truth[changes.previous]
     return {
         "Periods": checks["period_levels"],
         "Serial correlation": checks["serial_correlation"],
-        "Coverage": np.mean((model.lower <= truth) & (truth <= model.upper)),
-        "Coverage of changes": np.mean(((changes.lower <= true_change) & (true_change <= changes.upper))[changes.known]),
         "Changes called real": np.mean(changes.is_real[changes.known]),
     }
 
@@ -81,7 +74,7 @@ def rates(design: Design, surveys: int, seed: int) -> pd.Series:
     rows = []
     for number in range(surveys):
         settings, table = survey(np.random.default_rng([seed, number]), design)
-        rows.append(_scores(saecore.run(settings, areas=table)._pipeline, table))
+        rows.append(_scores(saecore.run(settings, areas=table)._pipeline))
     return pd.DataFrame(rows).mean()
 
 

@@ -329,6 +329,18 @@ def _area_changes(name: str, earlier: Texts, later: Texts) -> list[str]:
     return notices
 
 
+def _period_changes(old: Pipeline, new: Pipeline) -> list[str]:
+    before, now = old.sources.periods, new.sources.periods
+    if before is None or now is None:
+        return []
+    notices = []
+    if gone := [name for name in before.names if name not in now.names]:
+        notices.append(f"Periods gone: {listed(gone, 12)}.")
+    if added := [name for name in now.names if name not in before.names]:
+        notices.append(f"New periods: {listed(added, 12)}. They revise the estimates of the earlier ones too.")
+    return notices
+
+
 def _still_present(codes: Sequence[str], later: Texts) -> list[str] | None:
     if not codes:
         return None
@@ -367,6 +379,7 @@ def _replaced(work: Work, file: File, name: str, files: dict[str, bytes], memo: 
         later = new.varied({"data.drop": None}).sources.by_area.areas.codes
         rows = new.varied({"data.drop": None}).sources.areas.row_codes
         differences += _area_changes(name, earlier, later)
+        differences += _period_changes(old.varied({"data.drop": None}), new.varied({"data.drop": None}))
     except InputError:
         # The page will show the fault itself.
         notices += differences

@@ -87,3 +87,16 @@ def test_the_command_line_names_the_answer(tmp_path, capsys):
     assert status_of_command("advise", FILE, "--out", tmp_path / "out") == 2
     said = capsys.readouterr().err
     assert "--set data.period=year" in said and "--set where.year=2022" in said
+
+
+def test_next_years_file_names_the_new_period_and_opens_on_it():
+    memo = Memo()
+    work = with_all_periods(uploaded(rates=YEARS[YEARS["year"] < 2023]))
+    received = opening.receive(work, {"rates.csv": YEARS.to_csv(index=False).encode()}, memo)
+    assert any(notice.startswith("New periods: 2023.") for notice in received.notices)
+    assert received.work.pipeline(memo).shown.period == "2023"
+
+
+def test_rows_left_out_of_other_periods_do_not_follow_into_one():
+    whole = pipeline_of("years", model={"exclude": ["C01", "C02 in 2023", "C03 in 2018"]})
+    assert periods.to_one_period(whole, registry.DEFAULT)["model.exclude"] == ["C01", "C02"]

@@ -75,7 +75,10 @@ def to_one_period(pipeline: Pipeline, kind: AnyKind) -> dict[str, Any]:
     column = analysis.data.period or ""
     changes = switch_to(analysis, kind) | {"data.period": None, "figures.period": None, "benchmark.target": None}
     try:
+        rows = pipeline.shown.rows
         shown = pipeline.shown.period
+        areas = pipeline.sources.areas
+        left_out = [row for row in areas.locate(analysis.model.exclude, "exclude") if rows[row]]
         changes |= keeping(analysis.data, pipeline.library, {column: shown})
     except InputError:
         # The periods cannot be read, so the user is left to choose the rows.
@@ -84,4 +87,4 @@ def to_one_period(pipeline: Pipeline, kind: AnyKind) -> dict[str, Any]:
         changes["benchmark.target"] = analysis.benchmark.target.get(shown or "")
     of_time = (column, f"factor({column})")
     covariates = [term for term in analysis.model.covariates if not any(part in of_time for part in term.split(":"))]
-    return changes | {"model.covariates": covariates}
+    return changes | {"model.covariates": covariates, "model.exclude": list(dict.fromkeys(areas.codes[left_out]))}
