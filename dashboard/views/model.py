@@ -32,6 +32,8 @@ _MEANINGS = {
     "R²": "The share of the variation between areas' true values that the covariates explain.",
     "Area variance": "The variance between areas that the covariates, and any neighbours, leave unexplained.",
     "Spatial correlation ρ": "How far an area's effect follows the mean of its neighbours'. At 0 this is Fay-Herriot.",
+    "Period variance": "The variance of what is new in an area's effect at each step in time.",
+    "Autocorrelation": "The share of an area's drift that lasts into the next period.",
     "cAIC": "Conditional AIC, which judges the areas' own estimates. Lower is better; rank models on the Compare page.",
 }
 _FOLDED = (

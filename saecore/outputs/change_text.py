@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from saecore.messages import Code
+from saecore.models.area.rao_yu.notes import IF_OVERLAP_IS_IGNORED
 from saecore.models.capabilities import HasChanges
 from saecore.numerics.arrays import Bools, known_median
 from saecore.outputs.frames import as_frame
@@ -19,8 +20,7 @@ WHAT_IS_REAL = "A change counts as real if its interval, which allows for the er
 NO_EARLIER_PERIOD = "No area has an estimate in both of these periods, so there is no change to show."
 OVERLAP = (
     "The periods' samples are taken to be independent. If they overlap, as in a rotating panel or in estimates pooled "
-    "over several years, the model takes sampling error that lasts for a real difference. The estimates and their "
-    "changes are then less accurate than they claim, and their intervals too narrow."
+    f"over several years, {IF_OVERLAP_IS_IGNORED}"
 )
 
 

@@ -17,7 +17,9 @@ YEARS = pd.read_csv(FILE).drop(columns="true_rate")
 
 
 def uploaded(**tables):
-    return opening.start_from({f"{name}.csv": table.to_csv(index=False).encode() for name, table in tables.items()}, Memo())
+    return opening.start_from(
+        {f"{name}.csv": table.to_csv(index=False).encode() for name, table in tables.items()}, Memo()
+    )
 
 
 def with_all_periods(work):

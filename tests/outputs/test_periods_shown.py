@@ -11,9 +11,9 @@ from saecore import InputError
 from saecore.outputs import answer_tables, answer_text, change_text
 from saecore.outputs.charts.catalogue import OF_ONE_PERIOD, all_charts, chart_named
 from saecore.outputs.charts.description import Band
+from saecore.outputs.charts.parts import Subject
 from saecore.outputs.charts.screen import to_plotly
 from saecore.outputs.reports.captions import caption
-from saecore.outputs.charts.parts import Subject
 from saecore.outputs.reports.caveats import caveats_of
 from saecore.outputs.reports.chosen_figures import report_charts
 from saecore.outputs.wording import Wording

@@ -11,6 +11,7 @@ from saecore.inputs.sources import Library
 from saecore.inputs.where_changes import keeping
 from saecore.models.area.rao_yu.model import FEWEST_PERIODS
 from saecore.models.kinds import AnyKind
+from saecore.pipeline.shown import Shown
 from saecore.pipeline.steps import Pipeline
 from saecore.settings import Data
 from saecore.tables.cleaning.vocabulary import says
@@ -53,6 +54,15 @@ def period_column(data: Data, library: Library) -> str | None:
     return next((title for title in titles if is_series(title, list(table.columns[title].codes.levels))), None)
 
 
+def _unless_latest(pipeline: Pipeline, period: str | None) -> str | None:
+    """The latest is shown unasked, and is left unnamed so that next year's file opens on next year."""
+    try:
+        name = Shown.of(pipeline.sources, period).period
+        return None if name == Shown.of(pipeline.sources, None).period else name
+    except InputError:
+        return None
+
+
 def to_all_periods(pipeline: Pipeline, column: str, kind: AnyKind) -> dict[str, Any]:
     """The changes that fit every period. The period that was kept stays the one shown."""
     analysis = pipeline.analysis
@@ -61,12 +71,8 @@ def to_all_periods(pipeline: Pipeline, column: str, kind: AnyKind) -> dict[str, 
     if kept is not None:
         changes |= keeping(analysis.data, pipeline.library, {column: None})
     # A published target is that of one period.
-    return changes | {
-        "data.period": column,
-        "data.effect_scale": None,
-        "figures.period": kept,
-        "benchmark.target": None,
-    }
+    changes |= {"data.period": column, "data.effect_scale": None, "benchmark.target": None}
+    return changes | {"figures.period": _unless_latest(pipeline.varied(changes), kept)}
 
 
 def to_one_period(pipeline: Pipeline, kind: AnyKind) -> dict[str, Any]:

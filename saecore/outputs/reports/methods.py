@@ -33,6 +33,10 @@ REFERENCES = {
         "Hidiroglou, M. A., Beaumont, J.-F. and Yung, W. (2019). Development of a small area estimation system at "
         "Statistics Canada. Survey Methodology, 45, 101–126."
     ),
+    "Rao and Yu": (
+        "Rao, J. N. K. and Yu, M. (1994). Small area estimation by combining time series and cross-sectional data. "
+        "The Canadian Journal of Statistics, 22, 511–528."
+    ),
     "Stefan and Hidiroglou": (
         "Stefan, M. and Hidiroglou, M. A. (2021). Small area benchmarked estimation under the basic unit level model "
         "when the sampling rates are non-negligible. Survey Methodology, 47, 123–149."

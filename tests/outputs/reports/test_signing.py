@@ -215,7 +215,9 @@ def test_a_dataframe_has_a_checksum_that_follows_its_cells():
 
 @pytest.mark.slow
 @pytest.mark.skipif(not (shutil.which("soffice") and shutil.which("pdftotext")), reason="needs LibreOffice and Poppler")
-@pytest.mark.parametrize("name", ["corn", "milk", "schools", "screening", "undercount", "unemployment", "caveats"])
+@pytest.mark.parametrize(
+    "name", ["corn", "milk", "schools", "screening", "undercount", "unemployment", "years", "caveats"]
+)
 def test_a_word_processor_puts_the_signature_on_the_second_page(name, tmp_path, monkeypatch):
     if name == "caveats":
         add_warnings(monkeypatch)
