@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 import saecore
 from saecore.errors import InputError
 from saecore.messages import Code, Severity
+from saecore.models.area.rao_yu import blocks, likelihood
 from saecore.models.area.rao_yu.model import RaoYu, RaoYuOptions
 from saecore.models.design import build_design
 from saecore.models.period_data import PeriodData
@@ -155,6 +156,18 @@ def test_replicates_are_fitted_as_each_would_be_alone():
         assert_allclose(together.estimate[index], alone.estimate[0], rtol=1e-7)
         assert_allclose(together.changes().mse[index], alone.changes().mse[0], rtol=1e-6)
         assert_allclose(together.residuals().standardized[index], alone.residuals().standardized[0], atol=1e-6)
+
+
+def test_working_in_small_parts_changes_nothing(monkeypatch):
+    model = model_of(survey(3, overlap=0.5), 0.5)
+    whole = model.fit()
+    wanted = whole.mse, whole.changes().mse, whole.residuals().standardized
+    monkeypatch.setattr(likelihood, "_NUMBERS_AT_ONCE", 120)
+    monkeypatch.setattr(blocks, "_NUMBERS_AT_ONCE", 40)
+    parts = model.fit()
+    assert_allclose(parts.mse, wanted[0], rtol=1e-6)
+    assert_allclose(parts.changes().mse, wanted[1], rtol=1e-6)
+    assert_allclose(parts.residuals().standardized, wanted[2], atol=1e-6)
 
 
 def test_drawn_surveys_have_the_covariances_of_the_model():
