@@ -15,7 +15,7 @@ from saecore.numerics.arrays import Floats, Ints
 from saecore.numerics.banded import BandFactor
 
 _CHUNK_NUMBERS = 400_000
-_COLOURED_AT_ONCE = 500
+_COLOURED_AT_ONCE = 200
 
 
 @dataclass(frozen=True)
@@ -93,15 +93,14 @@ class Graph:
     def colours(self, distance: int) -> Ints:
         """A colour for each place, such that no two within `distance` steps of each other are alike."""
         if distance not in self._colours:
-            step = (self.touching + sparse.eye_array(self.count)).astype(bool).tocsr()
             colours = np.full(self.count, -1)
             for start in range(0, self.count, _COLOURED_AT_ONCE):
-                near = step[start : start + _COLOURED_AT_ONCE]
-                for _ in range(distance - 1):
-                    near = near @ step
-                for place, others in enumerate(np.split(near.indices, near.indptr[1:-1]), start):
+                places = np.arange(start, min(start + _COLOURED_AT_ONCE, self.count))
+                steps = csgraph.dijkstra(self.touching, indices=places, limit=distance)
+                for place, is_near in zip(places, steps <= distance, strict=True):
+                    # The last entry takes the mark of the places that have no colour yet.
                     is_taken = np.zeros(self.count + 1, bool)
-                    is_taken[colours[others]] = True
+                    is_taken[colours[is_near]] = True
                     colours[place] = is_taken.argmin()
             self._colours[distance] = colours
         return self._colours[distance]

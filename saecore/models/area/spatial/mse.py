@@ -111,9 +111,10 @@ def _colourings(graph: Graph) -> Iterator[Ints]:
     """Wider and wider, and last a column for each area, which is exact."""
     for distance in _DISTANCES if graph.count > LARGE_MAP else ():
         colours = graph.colours(distance)
-        if colours.max() > graph.count / 2:
-            break
         yield colours
+        # The next distance would take over twice as many columns, and save too little.
+        if colours.max() > graph.count / 5:
+            break
     yield np.arange(graph.count)
 
 
