@@ -27,6 +27,10 @@ class Memo:
         self._steps: dict[Hashable, OrderedDict[Hashable, Any]] = defaultdict(OrderedDict)
         self._origins: WeakKeyDictionary[object, Hashable] = WeakKeyDictionary()
 
+    def __reduce__(self) -> tuple[type["Memo"], tuple[()]]:
+        """A study that is sent to another process takes its data along, and starts there with an empty cache."""
+        return Memo, ()
+
     def report(self, task: str, share: float) -> None:
         """Passes progress to whoever is watching now, which a remembered result cannot know."""
         self.progress(task, share)
