@@ -1,8 +1,7 @@
 """Joins area files on the area, and ties sample records to their areas."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
@@ -11,9 +10,9 @@ import pyarrow.compute as pc
 from saecore import limits
 from saecore.errors import Faults, InputError
 from saecore.inputs import matching
+from saecore.inputs.areas import Areas, distinct_trimmed, unknown_areas
 from saecore.inputs.code_checks import checked_codes, distinct_codes
 from saecore.inputs.keys import find_key, fitting_widths, key_codes, key_labels, key_widths, likeliest_keys
-from saecore.inputs.periods import Periods, in_period
 from saecore.inputs.view import Source, View
 from saecore.numerics.arrays import Ints, Texts
 from saecore.tables.sizes import check_shape
@@ -24,79 +23,6 @@ __all__ = ["Areas", "Keyed", "find_key", "join", "key_codes", "likeliest_keys", 
 
 Keyed = tuple[Table, Sequence[str]]
 """A table, and the column or columns that the user named as its area code, if any."""
-
-
-@dataclass(frozen=True, eq=False)
-class Areas:
-    """Every area of every file, sorted by code so that seeded draws cannot depend on the order of the rows.
-
-    With `periods`, each array has a place for every area and period, and so `codes` repeat.
-    """
-
-    codes: Texts
-    file_order: Ints
-    view: View
-    matches: tuple[matching.Match, ...]
-    labels: Texts | None = None
-    """A distinct name for each area, which another file may hold in place of the code."""
-    widths: tuple[int, ...] = ()
-    """How a key of several columns was padded, which must be the same in every file."""
-    key: tuple[str, ...] = ()
-    """The first file's columns of area codes."""
-    file_keys: tuple[tuple[tuple[str, ...], tuple[int, ...]], ...] = ()
-    """Each file's columns of area codes, and how they were padded."""
-    periods: Periods | None = None
-
-    @cached_property
-    def row_codes(self) -> Texts:
-        """A code for each row that no other has."""
-        return self.with_periods(self.codes)
-
-    def with_periods(self, names: Texts) -> Texts:
-        """Each row's name, followed by its period if it has one."""
-        return np.array(list(map(in_period, names, self.periods.texts)), object) if self.periods else names
-
-    def one_row_each(self, rows: Ints) -> "Areas":
-        """Only these rows, which are in order and each of another area, and so need no periods."""
-        codes = self.codes[rows]
-        sources = [Source(each.table, rows if each.rows is None else each.rows[rows]) for each in self.view.sources]
-        return replace(
-            self,
-            codes=codes,
-            file_order=np.argsort(np.argsort(self.file_order)[rows]),
-            view=View(sources, "area", lambda positions: list(codes[positions]), len(codes)),
-            labels=None if self.labels is None else self.labels[rows],
-            periods=None,
-        )
-
-    def locate(self, codes: Sequence[str], setting: str) -> Ints:
-        """The rows that these codes stand for. An area's own code stands for all its periods."""
-        wanted = _distinct_trimmed(codes)
-        if not wanted:
-            return np.zeros(0, int)
-        if self.periods is None:
-            return self._positions(wanted, self.codes, setting)
-        distinct = self.codes[np.unique(self.periods.area, return_index=True)[1]]
-        areas = matching.match(wanted, distinct)
-        others = [code for code, area in zip(wanted, areas, strict=True) if area < 0]
-        single_rows = self._positions(others, self.row_codes, setting) if others else np.zeros(0, int)
-        return np.union1d(np.flatnonzero(np.isin(self.periods.area, areas)), single_rows)
-
-    def _positions(self, wanted: list[str], known: Texts, setting: str) -> Ints:
-        found = matching.match(wanted, known)
-        unknown = [code for code, position in zip(wanted, found, strict=True) if position < 0]
-        if unknown:
-            raise InputError(_unknown(setting, unknown, self.view.files, self.codes))
-        return found
-
-
-def _distinct_trimmed(codes: Sequence[str]) -> list[str]:
-    return list(dict.fromkeys(code.strip() for code in codes))
-
-
-def _unknown(setting: str, unknown: list[str], files: str, codes: Texts) -> str:
-    advice = suggestion(unknown[0], codes[:5000]) or " Correct or remove it."
-    return f"'{setting}' lists {named('area', unknown)}, not found in {files}.{advice}"
 
 
 @dataclass
@@ -260,11 +186,11 @@ def _sorted_areas(joined: _Joined, tables: list[Table], drop: Sequence[str], war
 
 
 def _without_dropped(order: Ints, joined: _Joined, drop: Sequence[str]) -> Ints:
-    wanted = _distinct_trimmed(drop)
+    wanted = distinct_trimmed(drop)
     dropped = matching.match(wanted, joined.codes)
     if (dropped < 0).any():
         first_unknown = wanted[int(dropped.argmin())]
-        raise InputError(_unknown("drop", [first_unknown], joined.first.name, joined.codes))
+        raise InputError(unknown_areas("drop", [first_unknown], joined.first.name, joined.codes))
     kept = order[~np.isin(order, dropped)]
     if not len(kept):
         raise InputError("'drop' lists every area. Remove some from the list.")
@@ -392,7 +318,7 @@ def place_units(table: Table, key: Sequence[str], areas: Areas, drop: Sequence[s
     """The position among `areas` of each unit's area, or -1 where that area was dropped or is blank."""
     widths = areas.widths if len(key) == len(areas.widths) + 1 else fitting_widths(table, key, areas.codes)
     codes = checked_codes(table, key, widths, areas.view.warnings)
-    dropped = np.array(_distinct_trimmed(drop), object)
+    dropped = np.array(distinct_trimmed(drop), object)
     known = np.concatenate([areas.codes, dropped])
     labels = areas.labels
     if labels is not None:

@@ -7,8 +7,8 @@ import numpy as np
 from saecore import limits
 from saecore.errors import Faults, InputError
 from saecore.inputs import matching
+from saecore.inputs.areas import Areas
 from saecore.inputs.dimensions import dimensions
-from saecore.inputs.joining import Areas
 from saecore.inputs.keys import key_codes
 from saecore.inputs.periods import Periods, in_period, in_time_order, order_doubt
 from saecore.inputs.selection import row_numbers

@@ -1,3 +1,6 @@
+import pickle
+
+import cloudpickle
 import numpy as np
 import pandas as pd
 import pytest
@@ -79,6 +82,13 @@ def test_samples_from_an_uploaded_population_have_the_textbook_variance(tmp_path
     np.testing.assert_allclose(direct["mse"], variance[direct.index], rtol=0.2)
     errors = outcome.overall.query("scenario == 'pseudo_population'").set_index("estimator")["rrmse"]
     assert errors["model"] < errors["direct"] / 1.5
+
+
+def test_surveys_like_this_one_can_be_sent_to_another_process():
+    [scenario] = study_of(pipeline_of("milk", simulation={"scenarios": ["like_this_survey"]})).scenarios
+    sent = pickle.loads(cloudpickle.dumps(scenario))
+    here, there = (each.run(np.random.default_rng(1), 2)[1]["model"].estimate for each in (scenario, sent))
+    np.testing.assert_array_equal(there, here)
 
 
 def test_a_scenario_that_does_not_apply_says_why():
