@@ -66,7 +66,7 @@ def _model_reason(before: Pipeline, after: Pipeline, evidence: Evidence) -> str:
     if after.prepared.choice.needs.neighbours:
         return (
             "Neighbours are more closely tied than the covariates explain, and borrowing from them lowers the error "
-            f"by {percent(evidence.borrowing, 0)} in rehearsal."
+            f"by {percent(evidence.borrowing, 0)} in rehearsal, counting any unsampled areas."
         )
     if before.prepared.choice.needs.neighbours and not evidence.shape:
         return "It did better on the same rehearsed surveys, so borrowing from neighbours does not pay here."
