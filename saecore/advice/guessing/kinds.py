@@ -6,6 +6,7 @@ from saecore.advice import survey_names
 from saecore.advice.guessing import evidence, keys, names
 from saecore.advice.guessing.evidence import values_of
 from saecore.advice.guessing.pairing import Pairing
+from saecore.advice.guessing.pairs import looks_like_pairs
 from saecore.advice.guessing.precisions import is_plainly_named, named_precisions
 from saecore.advice.guessing.rows import dimensions_of
 from saecore.advice.guessing.unclaimed import shown_by_values
@@ -40,6 +41,8 @@ def area_columns(table: Table) -> list[str]:
 
 def looks_like_units(table: Table, others: Sequence[Table] = ()) -> bool:
     """Whether a table has a row for each unit sampled. `others` are the tables that came with it."""
+    if looks_like_pairs(table):
+        return False
     designs = survey_names.designs_in(table)
     areas = area_columns(table)
     if not areas:
