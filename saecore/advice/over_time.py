@@ -10,6 +10,7 @@ from saecore.diagnostics.over_time import serial_correlation_of
 from saecore.diagnostics.residual_checks import whitened_basis
 from saecore.errors import InputError
 from saecore.inputs.prepared import Prepared
+from saecore.models.area.rao_yu.model import RaoYu
 from saecore.models.base import AnyModel, Fit
 from saecore.numerics.arrays import divide, known_median
 from saecore.pipeline.steps import Pipeline
@@ -54,7 +55,7 @@ def with_suggested_overlap(model: AnyModel) -> Fit:
         suggested = round(20 * float(np.clip(assumed + found.excess, 0, _MOST_OVERLAP))) / 20 if found else assumed
         if suggested == assumed:
             break
-        fit = replace(model, options=replace(model.options, sampling_autocorrelation=suggested)).fit()
+        fit = RaoYu(model.data, replace(model.options, sampling_autocorrelation=suggested)).fit()
     return fit
 
 
