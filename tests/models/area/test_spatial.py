@@ -160,6 +160,13 @@ def test_with_only_islands_sampled_the_correlation_is_zero():
     assert (fit.mse > 0).all()
 
 
+def test_a_correlation_that_the_map_cannot_show_is_named():
+    survey = Survey.drawn(1, 12, 0.0, islands=0, unsampled=0, lacking=0)
+    survey.pairs = np.column_stack([np.zeros(12, int), np.arange(12)])
+    (message,) = fitted(survey, "ml").messages()
+    assert "say so little about the spatial correlation" in message.sentence
+
+
 def test_too_few_iterations_are_reported():
     assert [message.code for message in fitted(Survey.drawn(3), max_iterations=1).messages()] == [Code.NOT_CONVERGED]
 

@@ -32,9 +32,12 @@ from saecore.models.values import (
 from saecore.numerics.arrays import Floats, divide
 from saecore.numerics.regression import quadratic_form
 from saecore.numerics.streams import Stream, generator
+from saecore.text import named
 
 if TYPE_CHECKING:
     from saecore.models.area.spatial.model import SpatialFayHerriot
+
+_VAGUE = 3
 
 
 @dataclass(frozen=True)
@@ -253,4 +256,11 @@ class SpatialFit(AreaFit, HasInfluence, HasCriteria, HasMaximumLikelihood, HasJo
                     f"and may be too small. {cause}"
                 )
             )
+        elif (vague := self.in_model & (self.mse[0] > _VAGUE * self.sampling_variance[0])).any():
+            sentence = (
+                "The data say so little about the spatial correlation that estimating it leaves "
+                f"{named('area', self.model.data.names[vague])} with an MSE over {_VAGUE} times the direct estimate's. "
+                "The Fay-Herriot model may do better."
+            )
+            messages.append(Message(sentence, fix={"model.kind": "fay_herriot"}))
         return [*messages, *super().messages()]

@@ -13,7 +13,7 @@ import numpy as np
 from saecore.models.area.spatial.covariance import Covariance, products
 from saecore.models.area.spatial.graph import Graph
 from saecore.models.area.spatial.search import BOUND
-from saecore.numerics.arrays import Floats, Ints
+from saecore.numerics.arrays import Bools, Floats, Ints
 
 LARGE_MAP = 250
 """Areas past which columns are shared."""
@@ -28,6 +28,11 @@ class _Uncertain:
 
     covariance: Floats
     bias: Floats
+
+
+def _is_inside(model: Covariance) -> Bools:
+    """Whether both parameters are off their bounds."""
+    return (model.variance > 0) & (np.abs(model.correlation) < BOUND)
 
 
 def _probes(colours: Ints) -> Iterator[Floats]:
@@ -71,7 +76,7 @@ def _uncertain(model: Covariance, design: Floats, coefficients: Floats, restrict
 
     # Where the data cannot tell ρ from σ² or from β, as when no sampled area has a neighbour, it is not estimated.
     own = information[:, 1, 1] - information[:, 0, 1] ** 2 / information[:, 0, 0]
-    has_both = (model.variance > 0) & (np.abs(model.correlation) < BOUND) & (own > 1e-11 * whole[:, 1, 1])
+    has_both = _is_inside(model) & (own > 1e-11 * whole[:, 1, 1])
     covariance = np.zeros(information.shape)
     covariance[:, 0, 0] = 1 / information[:, 0, 0]
     direction = np.column_stack([-information[:, 0, 1] / information[:, 0, 0], np.ones(len(own))])[has_both]
@@ -126,12 +131,15 @@ def g1_and_mse(model: Covariance, design: Floats, *, restricted: bool, rough: bo
     g2 = ((left.swapaxes(0, 1) @ coefficients) * left.swapaxes(0, 1)).sum(-1).T
     last = None
     for colours in _colourings(model.graph):
-        g3, g4 = _g3_and_g4(model, _uncertain(model, design, coefficients, restricted, colours), colours)
+        uncertain = _uncertain(model, design, coefficients, restricted, colours)
+        g3, g4 = _g3_and_g4(model, uncertain, colours)
         term = 2 * g3 - np.minimum(g4, g1 / 2 + 2 * g3)
         mse = g1 + g2 + term
         if rough and (2 * g3 + np.abs(g4) <= 0.03 * mse).all():
             break
         if last is not None and (np.abs(term - last) <= (0.01 if rough else _SETTLED) * mse).all():
             break
-        last = term
+        # Columns shared too closely can make ρ look as if it could not be estimated. That is no answer to settle on.
+        has_lost_rho = _is_inside(model) & (uncertain.covariance[:, 1, 1] == 0)
+        last = None if has_lost_rho.any() else term
     return g1, mse

@@ -20,10 +20,14 @@ _SCANNED_ON_MANY = np.array([-_EDGE, -1.2, 0.0, 0.9, 1.9, _EDGE])
 _MANY = 500
 """Areas in the model from which the likelihood is so smooth that fewer correlations are scanned."""
 _SCAN_STEP = 1.4
+_SCAN_ERROR = 0.003
 _DIFFERENCE = 0.01
 _STENCIL = np.array([[0, 0], [1, 0], [0, 1], [-1, 0], [0, -1], [1, 1], [-1, -1], [2, 0], [0, 2], [-2, 0], [0, -2]])
 _ROUNDING = 1e-8
 """Likelihoods closer than this count as equal, and then the simpler model is taken."""
+_SLOW = 12
+_LEVEL_RIDGE = 1e-7
+"""A climb that is still going after twice `_SLOW` steps, and gains less than this in one, is on a level ridge."""
 _DEGREE = 4
 
 Height = Callable[[Floats, Ints], Floats]
@@ -82,8 +86,10 @@ def _starts(likelihood: Likelihood) -> tuple[Floats, Ints, float]:
         profile[row] = curve.max(0)
     zero = likelihood.on_grid(np.zeros(1), np.zeros(1))
     beside = np.pad(profile, ((1, 1), (0, 0)), constant_values=-np.inf)
-    is_peak = (profile > beside[:-2]) & (profile >= beside[2:]) & (profile > zero + _ROUNDING)
-    rows, replicates = np.nonzero(is_peak)
+    is_peak = (profile > beside[:-2]) & (profile >= beside[2:])
+    # Towards a bound the profile can be flatter than the scan can tell, and too flat to climb.
+    is_peak[[0, -1]] |= profile[[0, -1]] > profile[[1, -2]] - _SCAN_ERROR
+    rows, replicates = np.nonzero(is_peak & (profile > zero + _ROUNDING))
     return np.column_stack([best[rows, replicates], scanned[rows]]), replicates, bottoms.min() - 9
 
 
@@ -130,7 +136,7 @@ def _climb(height: Height, starts: Floats, replicates: Ints, floor: float, toler
     while not done.all() and iteration < most:
         iteration += 1
         busy = np.flatnonzero(~done)
-        is_close = length[busy] < 0.03
+        is_close = (length[busy] < 0.03) | (iteration > _SLOW)
         gradient, curvature[busy] = _derivatives(height, points[busy], replicates[busy], heights[busy], is_close)
         step = _newton_step(points[busy], gradient, curvature[busy])
         length[busy] = np.abs(step).max(-1)
@@ -138,6 +144,7 @@ def _climb(height: Height, starts: Floats, replicates: Ints, floor: float, toler
         # The error after a step is about the square of its length. On a flat top, steps follow only the rounding.
         done[busy] = is_close & (length[busy] < max(np.sqrt(tolerance), 1e-6))
         done[busy] |= (promised < 1e-11) & (length[busy] > 1e-4) & (np.abs(gradient).max(-1) < 1e-6)
+        before = heights.copy()
         for _ in range(12):
             trial = points[busy] + step
             trial[:, 1] = trial[:, 1].clip(-_EDGE, _EDGE)
@@ -149,6 +156,8 @@ def _climb(height: Height, starts: Floats, replicates: Ints, floor: float, toler
             if not len(busy):
                 break
         done |= points[:, 0] < floor
+        if iteration > 2 * _SLOW:
+            done |= heights - before < _LEVEL_RIDGE
     return Peaks(replicates, points, heights, curvature, done, iteration)
 
 
