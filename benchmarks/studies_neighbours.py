@@ -42,7 +42,7 @@ def study(count: int, rho: float, surveys: int) -> dict[str, float]:
 
 def tables() -> Iterator[tuple[str, pd.DataFrame]]:
     rows = []
-    for rho, surveys in ((0.0, 40), (0.5, 20), (0.85, 20)):
+    for rho, surveys in ((0.0, 40), (0.5, 60), (0.85, 20)):
         found = study(120, rho, surveys)
         rows.append(
             {

@@ -73,6 +73,7 @@ def links(subject: Subject) -> Chart:
     islands = np.flatnonzero((counts == 0) & has_shape)
     if len(islands):
         subject.note(f"With no neighbour: {listed(names[islands], 5)}.")
-        layers.append(Points(*centres[islands].T, "Island", "island", list(names[islands]), islands))
+        x, y = centres[islands].T
+        layers.append(Points(x, y, "Island", "island", list(names[islands]), islands))
     reading = "A line joins each pair of neighbours. Look for links that are missing, or that cross the map."
     return Chart("map_neighbours", "Neighbours", Axis(""), Axis(""), layers, reading)
