@@ -13,6 +13,11 @@ def test_the_public_names():
     assert [name for name in vars(saecore.Results) if name[0] != "_"] == [
         "estimates",
         "diagnostics",
+        "covariates",
+        "extrapolation",
+        "ranks",
+        "aggregates",
+        "difference",
         "summary",
         "recommended",
         "figure",
