@@ -174,7 +174,8 @@ def _ranks(values: Floats) -> Floats:
 def _size_ticks(sizes: Floats) -> dict[float, str]:
     """The sample size at up to seven evenly spaced ranks, each size once."""
     if not len(sizes):
-        return {}
+        # One blank tick keeps the axis from being numbered.
+        return {0.0: " "}
     ordered = np.sort(sizes)
     marks = np.linspace(0, len(sizes) - 1, 7).round().astype(int)
     _, first = np.unique(ordered[marks], return_index=True)
