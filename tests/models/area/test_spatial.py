@@ -66,7 +66,7 @@ def test_every_figure_with_islands_unsampled_areas_and_missing_covariates(method
     assert_allclose(fit.joint_errors().mse, expected["mse"])
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", ["reml", pytest.param("ml", marks=pytest.mark.slow)])
 def test_weak_data_reach_the_highest_peak_on_or_off_the_bounds(method):
     places = set()
     for seed in range(14):
