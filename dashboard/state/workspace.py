@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from saecore.advice import opening
+from saecore.advice import opening, receiving
 from saecore.advice.columns import Columns, columns_of
 from saecore.advice.comparison import model_label
 from saecore.advice.guessing.questions import Choice, Question
@@ -295,9 +295,9 @@ class Workspace:
         self.upload_round += 1
         try:
             if afresh:
-                received = opening.Received(opening.start_from(uploads, self.memo))
+                received = receiving.Received(opening.start_from(uploads, self.memo))
             else:
-                received = opening.receive(self.work, uploads, self.memo)
+                received = receiving.receive(self.work, uploads, self.memo)
         except InputError as error:
             self.faults = list(error.args)
             return

@@ -11,7 +11,7 @@ from dashboard.widgets import controls
 from dashboard.widgets.messages import bullets, md
 from dashboard.widgets.row_pickers import show_row_pickers
 from dashboard.widgets.wording import FILE_AREA
-from saecore.advice import opening
+from saecore.advice import opening, receiving
 from saecore.advice.columns import answers_in
 from saecore.errors import InputError
 from saecore.inputs.selection import Selection
@@ -177,7 +177,7 @@ def _remove_button(space: Workspace, file: File) -> None:
     st.button(
         "Remove this file",
         key=f"remove:{file.file}",
-        on_click=lambda: space.put(opening.without_file(space.work, file.file)),
+        on_click=lambda: space.put(receiving.without_file(space.work, file.file)),
     )
 
 

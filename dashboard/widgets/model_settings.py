@@ -1,6 +1,5 @@
 """The choices that define the model: its kind and covariates in the sidebar, and the rest on the Model page."""
 
-from contextlib import suppress
 from functools import partial
 
 import streamlit as st
@@ -10,16 +9,16 @@ from dashboard.widgets import controls
 from dashboard.widgets.area_picker import MOST_LISTED, area_caption, listed_areas
 from dashboard.widgets.messages import md
 from dashboard.widgets.option_form import show_options
-from saecore.advice.borrowing import without_refused_benchmarks
+from dashboard.widgets.setting_names import label_of
 from saecore.advice.columns import covariate_terms, design_columns
 from saecore.advice.comparison import option_labels
 from saecore.advice.guessing import periods
-from saecore.advice.remedies import switch_to
+from saecore.advice.switching import changes_to, cleared_settings, needs_neighbours
 from saecore.errors import InputError
 from saecore.inputs.layouts.registry import layout_of
-from saecore.models.kinds import AnyKind, Given
+from saecore.models.kinds import AnyKind
 from saecore.models.registry import DEFAULT, KINDS
-from saecore.settings import changed
+from saecore.text import listed
 
 _INTERVALS = {"usual": "Usual", "calibrated": "Calibrated"}
 _MSES = {"corrected": "Corrected", "multiplicative": "Multiplicative", "inversion": "Inverted from the interval"}
@@ -29,8 +28,12 @@ def _kind(space: Workspace) -> AnyKind:
     return KINDS.get(space.analysis.model.kind, DEFAULT)
 
 
-def _needs_neighbours(kind: AnyKind) -> bool:
-    return kind.needs(kind.options(), Given()).neighbours
+def _switch(space: Workspace, name: str) -> None:
+    before = space.analysis
+    space.change(changes_to(space.pipeline, KINDS[name]))
+    if cleared := cleared_settings(before, space.analysis):
+        labels = listed([label_of(path) for path in cleared])
+        space.notices.append(f"These settings do not carry over to this model: {labels}. Undo brings them back.")
 
 
 def choose_kind(space: Workspace) -> None:
@@ -48,27 +51,8 @@ def choose_kind(space: Workspace) -> None:
     lacks_neighbours = not (analysis.data.neighbours or analysis.data.boundaries)
     if lacks_neighbours:
         kinds = {
-            name: kind for name, kind in kinds.items() if not _needs_neighbours(kind) or name == analysis.model.kind
+            name: kind for name, kind in kinds.items() if not needs_neighbours(kind) or name == analysis.model.kind
         }
-
-    def changes(name: str) -> dict[str, object]:
-        if period and periods.takes_periods(KINDS[name]):
-            return periods.to_all_periods(space.pipeline, period, KINDS[name])
-        if analysis.data.period:
-            return periods.to_one_period(space.pipeline, KINDS[name])
-        # Covariates of units and of areas are different columns, so only those in both files carry over.
-        switched = switch_to(analysis, KINDS[name])
-        if layout_of(KINDS[name]).covariate_file != layout_of(_kind(space)).covariate_file:
-            offered = covariate_terms(changed(analysis, switched), space.pipeline.library)
-            switched |= {
-                "model.covariates": [term for term in analysis.model.covariates if term in offered],
-                "benchmark.calibration": None,
-            }
-        if _needs_neighbours(KINDS[name]):
-            switched["data.effect_scale"] = None
-            with suppress(InputError):
-                switched |= without_refused_benchmarks(changed(analysis, switched), space.pipeline.sources)
-        return switched
 
     titles = {name: kind.title for name, kind in kinds.items()}
     why = "\n".join(f"- **{kind.title}.** {md(kind.suits)}" for kind in kinds.values())
@@ -79,7 +63,9 @@ def choose_kind(space: Workspace) -> None:
     if lacks_neighbours:
         why += "\n\nUpload boundaries, or pairs of neighbouring areas, for a spatial model."
     with st.container(gap=None):
-        controls.choice(space, "Model", "model.kind", titles, None, changes, help=why)
+        current = analysis.model.kind if analysis.model.kind in titles else None
+        options = {"options": list(titles), "format_func": titles.get, "help": why}
+        controls.bound(st.selectbox, "Model", "model.kind", current, partial(_switch, space), **options)
         if labels := option_labels(analysis):
             st.caption(md(f"With {', '.join(labels)}"))
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pandas as pd
 import pytest
 
-from saecore.advice import opening
+from saecore.advice import opening, receiving
 from saecore.advice.guessing import periods
 from saecore.memo import Memo
 from saecore.models import registry
@@ -94,7 +94,7 @@ def test_the_command_line_names_the_answer(tmp_path, capsys):
 def test_next_years_file_names_the_new_period_and_opens_on_it():
     memo = Memo()
     work = with_all_periods(uploaded(rates=YEARS[YEARS["year"] < 2023]))
-    received = opening.receive(work, {"rates.csv": YEARS.to_csv(index=False).encode()}, memo)
+    received = receiving.receive(work, {"rates.csv": YEARS.to_csv(index=False).encode()}, memo)
     assert any(notice.startswith("New periods: 2023.") for notice in received.notices)
     assert received.work.pipeline(memo).shown.period == "2023"
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import saecore
-from saecore.advice import opening
+from saecore.advice import opening, receiving
 from saecore.memo import Memo
 from saecore.results import Results
 from saecore.settings import changed
@@ -66,9 +66,9 @@ def test_an_edit_by_hand_answers_its_question():
 
 def test_next_months_file_keeps_the_answers_that_still_apply():
     work = answered_download()
-    same = opening.receive(work, {"new.csv": csv(download((2021, 2022, 2023), ["All"]))}, Memo()).work
+    same = receiving.receive(work, {"new.csv": csv(download((2021, 2022, 2023), ["All"]))}, Memo()).work
     assert not same.questions and same.analysis.data.areas[0].where == {"year": "2021"}
-    later = opening.receive(same, {"newer.csv": csv(download((2022, 2023), ["All"]))}, Memo()).work
+    later = receiving.receive(same, {"newer.csv": csv(download((2022, 2023), ["All"]))}, Memo()).work
     assert asked(later) == {"where.year": ["2023", "2022"]}
     assert settled(answer(later, "2023"))["margin_level"] == 0.9
 

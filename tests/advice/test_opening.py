@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import saecore
-from saecore.advice import opening, remedies
+from saecore.advice import opening, receiving, remedies
 from saecore.advice.columns import Columns
 from saecore.memo import Memo
 from saecore.results import Results
@@ -25,7 +25,7 @@ def test_next_months_file_keeps_the_settings_and_reports_the_changes():
     labour = frame("labour")
     work = started({"may.csv": csv(labour)}, model__covariates=["claim_rate"], model__exclude=["01001", "05003"])
     june = labour.drop(columns="spread").assign(vacancies=1).replace({"city": {"01001": "09999"}})
-    received = opening.receive(work, {"june.csv": csv(june)}, Memo())
+    received = receiving.receive(work, {"june.csv": csv(june)}, Memo())
     assert list(received.work.files) == ["june.csv"]
     assert received.work.analysis.model.covariates == ("claim_rate",)
     assert received.work.analysis.model.exclude == ("05003",)
@@ -40,10 +40,10 @@ def test_next_months_file_keeps_the_settings_and_reports_the_changes():
 def test_a_file_of_covariates_joins_and_other_data_start_afresh():
     labour = frame("labour")
     work = started({"direct.csv": csv(labour[["city", "sampled", "rate", "variance"]])}, model__method="ml")
-    joined = opening.receive(work, {"claims.csv": csv(labour[["city", "claim_rate"]])}, Memo()).work
+    joined = receiving.receive(work, {"claims.csv": csv(labour[["city", "claim_rate"]])}, Memo()).work
     assert [file.file for file in joined.analysis.data.areas] == ["direct.csv", "claims.csv"]
     assert joined.analysis.model.method == "ml"
-    other = opening.receive(joined, {"milk.csv": (DATA / "milk.csv").read_bytes()}, Memo()).work
+    other = receiving.receive(joined, {"milk.csv": (DATA / "milk.csv").read_bytes()}, Memo()).work
     assert (list(other.files), other.analysis.data.direct, other.analysis.model.method) == (
         ["milk.csv"],
         "expenditure",
@@ -54,7 +54,7 @@ def test_a_file_of_covariates_joins_and_other_data_start_afresh():
 @pytest.mark.parametrize("order", [1, -1])
 def test_records_and_their_areas_give_a_unit_level_model_in_either_order(order):
     first, second = ({name: (DATA / name).read_bytes()} for name in ["crops_units.csv", "crops_areas.csv"][::order])
-    work = opening.receive(started(first), second, Memo()).work
+    work = receiving.receive(started(first), second, Memo()).work
     work = answer(work, "corn_hectares")
     demo = saecore.Analysis.load(DEMOS / "corn" / "analysis.toml")
     assert work.analysis.model.covariates[0] == demo.model.covariates[0]
@@ -65,10 +65,10 @@ def test_records_and_their_areas_give_a_unit_level_model_in_either_order(order):
 
 def test_an_uploaded_analysis_reaches_only_uploaded_files():
     text = (DEMOS / "milk" / "analysis.toml").read_text().replace("milk.csv", (DATA / "milk.csv").as_posix())
-    work = opening.receive(opening.open_any(DEMOS / "corn"), {"analysis.toml": text.encode()}, Memo()).work
+    work = receiving.receive(opening.open_any(DEMOS / "corn"), {"analysis.toml": text.encode()}, Memo()).work
     with pytest.raises(saecore.InputError, match=r"needs milk\.csv\. Upload it too"):
         work.pipeline(Memo()).validate()
-    work = opening.receive(work, {"milk.csv": (DATA / "milk.csv").read_bytes()}, Memo()).work
+    work = receiving.receive(work, {"milk.csv": (DATA / "milk.csv").read_bytes()}, Memo()).work
     assert len(Results(work.pipeline(Memo())).estimates) == 43
 
 
@@ -148,7 +148,7 @@ def test_only_new_data_await_the_recommendation_and_study_surveys_like_theirs(ad
     fresh = opening.start_from(advised.files, Memo())
     assert fresh.awaits_advice and fresh.analysis.simulation.scenarios == ("like_this_survey",)
     text = changed(fresh.analysis, {"simulation": None}).to_toml()
-    saved = opening.receive(advised, {"analysis.toml": text.encode()}, Memo()).work
+    saved = receiving.receive(advised, {"analysis.toml": text.encode()}, Memo()).work
     assert not saved.follows_advice and saved.analysis.simulation.scenarios == ("true_model",)
     for demo in DEMO_NAMES:
         work = opening.open_any(DEMOS / demo)
@@ -186,7 +186,7 @@ def test_the_recommendation_keeps_up_with_what_it_depends_on(advised, changes, a
 )
 def test_a_choice_of_the_users_own_is_never_overridden(advised, choice):
     work = edit(edit(advised, **choice), model__covariates=[])
-    work = opening.receive(work, {"rare.csv": csv(rare_shares(seed=5))}, Memo()).work
+    work = receiving.receive(work, {"rare.csv": csv(rare_shares(seed=5))}, Memo()).work
     assert not work.follows_advice
     ((key, value),) = choice.items()
     assert setting(work.analysis, key.replace("__", ".")) == value
@@ -213,5 +213,5 @@ def test_an_upload_with_a_fault_is_advised_once_that_is_mended():
     faulty.loc[3, "standard_error"] = -1
     work = opening.caught_up(opening.start_from({"rare.csv": csv(faulty)}, Memo()), Memo())
     assert not work.awaits_advice and work.analysis.smoothing is None
-    mended = opening.receive(work, {"rare.csv": csv(rare_shares())}, Memo()).work
+    mended = receiving.receive(work, {"rare.csv": csv(rare_shares())}, Memo()).work
     assert mended.awaits_advice and opening.caught_up(mended, Memo()).analysis.smoothing

@@ -25,6 +25,8 @@ def test_the_sidebar_picks_the_period_and_moves_between_the_models():
     session.do(app.selectbox(key="model.kind").select("fay_herriot"))
     assert space.analysis.data.areas[0].where == {"year": "2020"} and len(space.pipeline.prepared.status) == 40
     assert not app.error
+    space.change({"benchmark.target": 0.07})
     session.do(app.selectbox(key="model.kind").select("rao_yu"))
+    assert "do not carry over to this model: Published figures" in " ".join(space.notices)
     assert space.pipeline.shown.period == "2020" and len(space.pipeline.prepared.status) == 320
     assert not app.error

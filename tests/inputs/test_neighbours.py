@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import saecore
-from saecore.advice import opening
+from saecore.advice import opening, receiving
 from saecore.demos import demo_folder
 from saecore.errors import InputError
 from saecore.inputs.neighbours import neighbourhood_of
@@ -140,10 +140,10 @@ def test_an_upload_of_pairs_is_recognised_with_the_table_or_after_it():
     memo = Memo()
     together = opening.start_from(demo_files("neighbours.csv", "districts.csv"), memo)
     first = opening.start_from(demo_files("districts.csv"), memo)
-    later = opening.receive(first, demo_files("neighbours.csv"), memo).work
+    later = receiving.receive(first, demo_files("neighbours.csv"), memo).work
     assert together.analysis.data == later.analysis.data
     assert later.analysis.data.neighbours.file == "neighbours.csv"
-    assert opening.without_file(later, "neighbours.csv").analysis.data == first.analysis.data
+    assert receiving.without_file(later, "neighbours.csv").analysis.data == first.analysis.data
     with pytest.raises(InputError, match="pairs of neighbours but no estimates"):
         opening.start_from(demo_files("neighbours.csv"), memo)
 
