@@ -17,12 +17,13 @@ from saecore.models.values import (
     Posterior,
     Residuals,
     Restriction,
+    RobustWeights,
     Uncertainty,
     VarianceParts,
     mean_over,
     normal_uncertainty,
 )
-from saecore.numerics.arrays import Floats, Groups, Ints
+from saecore.numerics.arrays import Bools, Floats, Groups, Ints
 
 
 class Capability:
@@ -57,6 +58,18 @@ class HasInfluence(Capability, ABC):
     @abstractmethod
     def influence(self) -> Influence:
         """Of each area in the model, for the first replicate."""
+
+
+class HasRobustWeights(Capability, ABC):
+    lacking = "It is a chart of the robust model."
+
+    @abstractmethod
+    def robust_weights(self) -> RobustWeights: ...
+
+
+def outlying_in(fit: Predictions) -> Bools | None:
+    """Which areas in the model it treats as outlying, (replicates, areas). None for a model that treats all alike."""
+    return fit.robust_weights().outlying if isinstance(fit, HasRobustWeights) else None
 
 
 class HasCriteria(Capability, ABC):

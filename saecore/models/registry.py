@@ -4,6 +4,7 @@ from saecore.errors import InputError
 from saecore.models.area import binomial_logit, fay_herriot, log_mean, logistic_mean
 from saecore.models.area.bayes import hierarchical_bayes
 from saecore.models.area.rao_yu import model as rao_yu
+from saecore.models.area.robust import model as robust
 from saecore.models.area.spatial import model as spatial
 from saecore.models.kinds import AnyKind
 from saecore.models.unit import nested_error
@@ -20,6 +21,7 @@ KINDS: dict[str, AnyKind] = {
         hierarchical_bayes.KIND,
         rao_yu.KIND,
         spatial.KIND,
+        robust.KIND,
         nested_error.KIND,
     )
 }
@@ -31,6 +33,7 @@ FOR_ZERO_VARIANCE = hierarchical_bayes.KIND
 FOR_SHAPE: dict[Shape, AnyKind] = {"linear": DEFAULT, "logistic": FOR_PROPORTIONS, "log": log_mean.KIND}
 FOR_PERIODS = rao_yu.KIND
 FOR_NEIGHBOURS = spatial.KIND
+FOR_OUTLIERS = robust.KIND
 FOR_UNITS = nested_error.KIND
 
 

@@ -35,6 +35,19 @@ class Influence:
 
 
 @dataclass(frozen=True)
+class RobustWeights:
+    """(replicates, areas in the model). An outlying area's standardized residual is beyond ±`limit`.
+
+    Its weight is then below `weight_at_limit`. Many other areas have a weight a little under 1, by chance alone.
+    """
+
+    weight: Floats
+    outlying: Bools
+    limit: float
+    weight_at_limit: float
+
+
+@dataclass(frozen=True)
 class Criteria:
     """The conditional AIC needs the leverages, so it is worked out only when asked for."""
 

@@ -48,7 +48,7 @@ def highest_peak(
     """
     slopes = _scan(slope, grid, replicates, size)
     rows, left = np.nonzero((slopes[:, :-1] > 0) & (slopes[:, 1:] <= 0))
-    found = _chandrupatla(
+    found = chandrupatla(
         lambda values: slope(values, rows),
         (grid[left], grid[left + 1]),
         (slopes[rows, left], slopes[rows, left + 1]),
@@ -74,7 +74,7 @@ def highest_peak(
     return Root(value, converged, found.iterations)
 
 
-def _chandrupatla(
+def chandrupatla(
     function: Callable[[Floats], Floats],
     bracket: tuple[Floats, Floats],
     values: tuple[Floats, Floats],

@@ -11,6 +11,7 @@ from saecore.benchmarking.bootstrap import Assessed
 from saecore.benchmarking.methods import METHODS
 from saecore.diagnostics.areas import chance_model_wins, reference_distances
 from saecore.inputs.prepared import Prepared
+from saecore.models.capabilities import HasRobustWeights
 from saecore.models.values import Influence
 from saecore.numerics.arrays import Bools, Floats, Texts
 from saecore.pipeline.changes import PeriodChanges
@@ -113,6 +114,12 @@ def diagnostic_columns(model: Estimates) -> dict[str, Any]:
         if isinstance(diagnosis.influence, Influence):
             columns["leverage"][diagnosis.areas] = diagnosis.influence.leverage
             columns["cooks_distance"][diagnosis.areas] = diagnosis.influence.cooks_distance
+        if isinstance(diagnosis.fit, HasRobustWeights):
+            weights = diagnosis.fit.robust_weights()
+            columns.setdefault("robust_weight", np.full(len(prepared.status), np.nan))
+            columns.setdefault("outlying", np.full(len(prepared.status), "", object))
+            columns["robust_weight"][diagnosis.areas] = weights.weight[0]
+            columns["outlying"][diagnosis.areas] = np.where(weights.outlying[0], "yes", "no")
     shrinkage = prepared.expand(model.fitted.whole.shrinkage[0])
     columns["direct_cv"] = direct_cv(prepared)
     columns["rrmse"] = model.rrmse

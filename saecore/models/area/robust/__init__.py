@@ -1,0 +1,1 @@
+"""The Fay-Herriot model that resists outlying areas."""
