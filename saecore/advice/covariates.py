@@ -185,7 +185,8 @@ def _choose(prepared: Prepared, screened: Screened) -> list[str]:
 def _sentence(covariates: tuple[str, ...], screened: Screened) -> str:
     among = counted(len(screened.terms), "usable column")
     if covariates:
-        sentence = f"Proposed {listed(covariates, _MOST_TERMS)} as the model's covariates, from {among}."
+        role = "covariates" if len(covariates) > 1 else "covariate"
+        sentence = f"Proposed {listed(covariates, _MOST_TERMS)} as the model's {role}, from {among}."
     elif screened.terms:
         sentence = f"No covariate was proposed: among {among}, none clearly predicts the estimates."
     else:

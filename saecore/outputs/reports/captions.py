@@ -20,7 +20,7 @@ from saecore.outputs.neighbour_text import neighbours_in_words
 from saecore.outputs.reports import prose
 from saecore.outputs.telling_areas import areas_to_follow
 from saecore.outputs.verdict_text import judged_checks
-from saecore.outputs.wording import Wording
+from saecore.outputs.wording import Wording, capitalised
 from saecore.pipeline.answers import aggregates_by
 from saecore.pipeline.covariates import study_covariates
 from saecore.pipeline.figures import meaningful_direct_cv
@@ -103,11 +103,6 @@ def _variances(subject: Subject) -> str:
     return " ".join([sentence, *_findings(subject, "smoothing_residuals")])
 
 
-def _besides(subject: Subject) -> str:
-    """What an estimate with no data of its own rests on, after 'the covariates'."""
-    return "and other periods" if subject.prepared.sources.periods else "alone"
-
-
 def _estimates(subject: Subject) -> str:
     final = subject.final
     direct = subject.prepared.table.direct
@@ -121,7 +116,8 @@ def _estimates(subject: Subject) -> str:
         f"area moves by {number(known_median(np.abs(final.estimate - direct)[inside]), 2)}."
     )
     if synthetic := int(final.is_synthetic[subject.shown.rows].sum()):
-        sentence += f" The covariates {_besides(subject)} give the estimate of {counted(synthetic, 'more area')}."
+        source = capitalised(prose.without_own_data(subject.prepared))
+        sentence += f" {source} give the estimate of {counted(synthetic, 'more area')}."
     return sentence
 
 
@@ -134,7 +130,7 @@ def _precision(subject: Subject) -> str:
         found.append(f"It falls in {(final.rrmse < direct).sum():,} of those areas.")
     if synthetic.any():
         median = percent(known_median(final.rrmse[synthetic]))
-        found.append(f"From the covariates {_besides(subject)}, the median is {median}.")
+        found.append(f"From {prose.without_own_data(subject.prepared)}, the median is {median}.")
     if verdict_of(subject.pipeline).status == "unsound":
         found.append("These errors are the analysis's own, and it is unsound.")
     return " ".join(found)

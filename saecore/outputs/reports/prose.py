@@ -6,6 +6,7 @@ import numpy as np
 
 from saecore.benchmarking.methods import METHODS
 from saecore.diagnostics.checks import Check
+from saecore.inputs.prepared import Prepared
 from saecore.models.area.area_level import comparable_r_squared
 from saecore.models.base import Fit
 from saecore.numerics.arrays import known_median
@@ -52,11 +53,15 @@ def publishable(final: Final, is_unsound: bool = False, shown: Shown | None = No
         f"the direct estimates allow {passing.before:,}."
     )
     if passing.synthetic:
-        source = "and other periods" if final.prepared.sources.periods else "alone"
-        if final.prepared.choice.needs.neighbours:
-            source = "and their neighbours"
-        sentence += f" That counts {counted(passing.synthetic, 'estimate')} from the covariates {source}."
+        sentence += f" That counts {counted(passing.synthetic, 'estimate')} from {without_own_data(final.prepared)}."
     return sentence
+
+
+def without_own_data(prepared: Prepared) -> str:
+    """What the estimate of an area outside the model rests on."""
+    if prepared.choice.needs.neighbours:
+        return "the covariates and the neighbours"
+    return "the covariates and other periods" if prepared.sources.periods else "the covariates alone"
 
 
 def weighed_checks(judged: Sequence[JudgedCheck]) -> str:

@@ -49,10 +49,15 @@ def _is_value(cell: str) -> bool:
     return is_number(cell) or may_be_missing_mark(cell) or bool(re.fullmatch(census_bureau.BOUND, cell))
 
 
+def _explains_mark(cells: Sequence[str]) -> bool:
+    """A line of a legend, such as ':' and 'not available', whose words could be a mark for missing themselves."""
+    return len(cells) == 2 and may_be_missing_mark(cells[0]) and len(cells[0]) <= 3 and cells[1][:3].isalpha()
+
+
 def holds_values(cells: Sequence[str], width: int) -> bool:
     """Whether the filled cells of a row are those of an area, with values after its name."""
     values = sum(map(_is_value, cells[1:]))
-    if not values:
+    if not values or _explains_mark(cells):
         return False
     if not opens_note(cells[0]):
         return True
