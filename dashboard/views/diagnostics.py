@@ -26,7 +26,7 @@ _GROUPS = {
     "Fit": ("residuals", "fit"),
     "Spread": ("squared_residuals", "predictive"),
     "Normality": ("qq", "area_qq"),
-    "Influence": ("cooks", "unit_cooks"),
+    "Influence": ("cooks", "unit_cooks", "robust_weights"),
     "Time": ("residuals_by_period", "successive_residuals"),
     "Agreement": ("bias", "agreement", "calibration"),
     "Variances": ("variance_dependence", "smoothing_residuals"),

@@ -9,16 +9,21 @@ from saecore.inputs.options import specification_of
 from saecore.inputs.prepared import Prepared, prepare
 from saecore.inputs.sources import Sources
 from saecore.models import registry
+from saecore.models.kinds import AnyKind
 from saecore.settings import Analysis, changed
 from saecore.text import quoted
 
 
-def can_borrow(prepared: Prepared) -> bool:
-    """Counts, census counts and effect scales are columns that the spatial model would lose."""
+def is_plain_area_model(prepared: Prepared) -> bool:
+    """Counts, census counts and effect scales are columns that the spatial or the robust model would lose."""
     choice = prepared.choice
     has_own_columns = bool(choice.needs.columns or prepared.specification.data.effect_scale)
     is_alike = choice.kind.data is registry.FOR_NEIGHBOURS.data and choice.needs.values != "count"
-    return is_alike and not has_own_columns and prepared.table.has_variance and are_known(prepared.sources)
+    return is_alike and not has_own_columns and prepared.table.has_variance
+
+
+def can_borrow(prepared: Prepared) -> bool:
+    return is_plain_area_model(prepared) and are_known(prepared.sources)
 
 
 def without_refused_benchmarks(analysis: Analysis, sources: Sources) -> dict[str, Any]:
@@ -31,11 +36,9 @@ def without_refused_benchmarks(analysis: Analysis, sources: Sources) -> dict[str
     return {"benchmark.methods": kept, "benchmark.publish": rule.publish if rule.publish in kept else None}
 
 
-def borrowing_remedies(analysis: Analysis, prepared: Prepared) -> list[Remedy]:
+def changing_to(kind: AnyKind, text: str, analysis: Analysis, prepared: Prepared) -> list[Remedy]:
     """It gives up the benchmark methods that the model refuses, but never the one that is published."""
-    if prepared.choice.needs.neighbours or not can_borrow(prepared):
-        return []
-    changes = switch_to(analysis, registry.FOR_NEIGHBOURS)
+    changes = switch_to(analysis, kind)
     try:
         changes |= without_refused_benchmarks(changed(analysis, changes), prepared.sources)
     except InputError:
@@ -43,7 +46,13 @@ def borrowing_remedies(analysis: Analysis, prepared: Prepared) -> list[Remedy]:
     after = changed(analysis, changes).benchmark
     if after.publish != analysis.benchmark.publish:
         return []
-    text = f"Borrow from neighbours, with the {registry.FOR_NEIGHBOURS.title} model"
     if refused := [method for method in analysis.benchmark.methods if method not in after.methods]:
         text += f", and without the benchmark {quoted(refused)}"
     return [Remedy(text, changes)]
+
+
+def borrowing_remedies(analysis: Analysis, prepared: Prepared) -> list[Remedy]:
+    if prepared.choice.needs.neighbours or not can_borrow(prepared):
+        return []
+    kind = registry.FOR_NEIGHBOURS
+    return changing_to(kind, f"Borrow from neighbours, with the {kind.title} model", analysis, prepared)

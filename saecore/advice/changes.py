@@ -9,6 +9,7 @@ import numpy as np
 from saecore.advice.shapes import Gain
 from saecore.diagnostics.dependence import bias_words
 from saecore.models.area.area_variance import METHODS
+from saecore.models.capabilities import HasRobustWeights
 from saecore.models.registry import KINDS
 from saecore.pipeline.steps import Pipeline
 from saecore.rehearsal.running import CHANGES, MODEL
@@ -43,6 +44,8 @@ class Evidence:
     squares: Gain | None = None
     borrowing: float = 0.0
     """The share by which the spatial model lowered the rehearsed error of the best model without neighbours."""
+    resisting: float = 0.0
+    """The same for the robust model, on stand-ins with outlying areas."""
 
 
 def _differing(given: Analysis, advised: Analysis, *paths: str) -> dict[str, Any]:
@@ -67,6 +70,11 @@ def _model_reason(before: Pipeline, after: Pipeline, evidence: Evidence) -> str:
         return (
             "Neighbours are more closely tied than the covariates explain, and borrowing from them lowers the error "
             f"by {percent(evidence.borrowing, 0)} in rehearsal, counting any unsampled areas."
+        )
+    if evidence.resisting and after.fitted.fits[0].supports(HasRobustWeights):
+        return (
+            "A few areas lie far from the model, and giving them less weight lowers the error by "
+            f"{percent(evidence.resisting, 0)} in rehearsal, counting those areas too."
         )
     if before.prepared.choice.needs.neighbours and not evidence.shape:
         return "It did better on the same rehearsed surveys, so borrowing from neighbours does not pay here."
@@ -120,6 +128,9 @@ def _model_changes(before: Pipeline, after: Pipeline, evidence: Evidence) -> Ite
         if method == "adm":
             reason = "It never takes the area variance for zero, which would give the areas' own data no weight."
         yield Change(f"Estimate the area variance by {METHODS[method]}", reason, settings)
+    if advised.model.kind != given.model.kind and setting(advised, "model.bias_correction"):
+        reason = "It keeps the outlying areas' own estimates near their data, and did better in rehearsal."
+        yield Change("Use the bias correction", reason, {"model.bias_correction": True})
     if "estimator" in kind.keys and (settings := _differing(given, advised, "model.estimator")):
         yield Change("Use the survey weights (pseudo-EBLUP)", "The sampling is informative, and it matters.", settings)
 

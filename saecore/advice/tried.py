@@ -8,6 +8,7 @@ from itertools import islice
 import numpy as np
 
 from saecore.advice.ideas import FALLBACKS, ideas_for
+from saecore.advice.outliers import robust_relief, robust_remedies
 from saecore.advice.remedies import Remedy, outside_unit_interval, switch_to
 from saecore.advice.weighing import Weighed, weigh_checks
 from saecore.diagnostics.checks import Check
@@ -111,19 +112,35 @@ def _relief(other: Pipeline, domain: int, check: Check) -> str | None:
     return None
 
 
+def _robust_model(trials: Trials, weighed: Weighed) -> list[Remedy]:
+    """Clear outliers are a gain to be had for the other areas, even where they do no grave harm."""
+    check = weighed.check
+    if check.name not in ("normality", "influence") or not weighed.is_significant:
+        return []
+
+    def relief(other: Pipeline) -> str | None:
+        if check.name == "normality" and _check_again(other, weighed.domain, check.name).status != "ok":
+            return None
+        return robust_relief(other, weighed.domain, check.areas)
+
+    ideas = robust_remedies(trials.pipeline.analysis, trials.pipeline.prepared)
+    return list(filter(None, (trials.outcome(idea, relief) for idea in ideas)))
+
+
 def _for_one_check(trials: Trials, weighed: Weighed, first_faults: set[str]) -> list[Remedy]:
     check = weighed.check
     found = []
     if check.areas and check.name in ("normality", "influence", "bias", "goodness_of_fit", "coverage"):
         found.append(Remedy(f"Take a closer look at {listed(check.areas, 3)}.", areas=check.areas))
     if not weighed.is_worth_mending:
-        return found
+        return found if first_faults else found + _robust_model(trials, weighed)
     if first_faults and check.name not in first_faults:
         return [*found, Remedy(_COME_FIRST[min(first_faults)])]
     relief = partial(_relief, domain=weighed.domain, check=check)
     ideas = ideas_for(check, trials.pipeline.analysis, trials.pipeline.prepared)
     outcomes = (trials.outcome(idea, relief) for idea in ideas)
     found += islice(filter(None, outcomes), _MOST_OFFERED)
+    found += _robust_model(trials, weighed)
     return found or [
         Remedy(FALLBACKS.get(check.name, "No change that was tried helped. Check the sampling variances."))
     ]
@@ -140,7 +157,7 @@ def _for_checks(pipeline: Pipeline) -> dict[tuple[int, str], list[Remedy]]:
 
 
 def for_check(pipeline: Pipeline, domain: int, check: Check) -> list[Remedy]:
-    """Settings are tried only for a fault that matters, or for a clear regional pattern."""
+    """Settings are tried only for a fault that matters, a clear regional pattern, or clear outliers."""
     if check.status != "warning":
         return []
     return pipeline.remembered(_for_checks).get((domain, check.name), [])

@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from saecore.advice.outliers import grade_of_outlying, outlying_areas, published_coverage_of_outlying
 from saecore.advice.weighing import weigh_checks
 from saecore.benchmarking.methods import METHODS
 from saecore.diagnostics.checks import LEVEL
@@ -19,7 +20,7 @@ from saecore.pipeline.changes import change_coverage
 from saecore.pipeline.fitting import Fitted
 from saecore.pipeline.steps import Pipeline
 from saecore.rehearsal.grades import Grade, Performance, grade_of_coverage
-from saecore.text import counted, percent
+from saecore.text import counted, listed, percent
 
 Status = Literal["sound", "caution", "unsound"]
 _STATUSES: dict[Grade, Status] = {Grade.SOUND: "sound", Grade.CAUTION: "caution", Grade.UNSOUND: "unsound"}
@@ -113,6 +114,27 @@ def _rehearsed_reasons(pipeline: Pipeline, found: Performance) -> Iterator[Reaso
     elif grade := found.failure_grade:
         clause = f"the analysis failed on {found.failed} of {found.failed + found.replicates} surveys like this one"
         yield Reason(grade, f"In rehearsal, {clause}, so it is fragile.", clause)
+
+
+def _outlier_reasons(pipeline: Pipeline) -> Iterator[Reason]:
+    """The robust model serves most areas at the cost of a few, whom the overall coverage would hide."""
+    coverage = published_coverage_of_outlying(pipeline)
+    if coverage is None:
+        return
+    level = pipeline.analysis.uncertainty.level
+    names = list(pipeline.sources.names[outlying_areas(pipeline.fitted)])
+    share = percent(coverage.value, 0)
+    holding = f"the {level * 100:g}% intervals hold the true value"
+    sentence = (
+        f"The model treats {counted(len(names), 'area')} as outlying ({listed(names, 5)}). In surveys like this one, "
+        f"{holding} of such areas {share} of the time."
+    )
+    grade = grade_of_outlying(coverage, level)
+    if grade and pipeline.prepared.choice.options.bias_correction:
+        sentence += " Read their direct estimates beside the model's."
+    elif grade:
+        sentence += " If their data are right, turn on the bias correction, or publish their direct estimates."
+    yield Reason(grade, sentence, f"for the outlying areas, {holding} only {share} of the time")
 
 
 @dataclass(frozen=True)
@@ -258,6 +280,7 @@ def _verdict(pipeline: Pipeline) -> Verdict:
         *(reason for reason in _fit_reasons(pipeline.fitted) if reason.grade is Grade.UNSOUND),
         *_benchmark_reasons(pipeline),
         *_rehearsed_reasons(pipeline, performance),
+        *_outlier_reasons(pipeline),
         *(reason for reason in _fit_reasons(pipeline.fitted) if reason.grade is not Grade.UNSOUND),
         *_design_reasons(pipeline.fitted),
         *_size_reasons(pipeline.fitted),

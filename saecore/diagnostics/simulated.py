@@ -11,7 +11,7 @@ from scipy.special import ndtri
 
 from saecore.diagnostics.curves import Smoother
 from saecore.models.base import Fit
-from saecore.models.capabilities import HasUnits, on_model_scale
+from saecore.models.capabilities import HasUnits, on_model_scale, outlying_in
 from saecore.models.values import Residuals
 from saecore.numerics.arrays import Floats, Ints, divide
 
@@ -30,13 +30,22 @@ def standardized_gaps(fit: Fit) -> Floats:
     return divide(fit.direct - fit.estimate, np.sqrt(fit.sampling_variance + fit.mse), 0)[:, fit.in_model]
 
 
+def judged_gaps(fit: Fit) -> Floats:
+    """With 0 for the areas that a robust fit treats as outlying, since it does not claim to agree with them."""
+    outlying = outlying_in(fit)
+    return standardized_gaps(fit) if outlying is None else np.where(outlying, 0, standardized_gaps(fit))
+
+
 def statistics(fit: Fit) -> dict[str, Floats]:
     """The three statistics that compare direct and model estimates, for each replicate."""
-    squared = standardized_gaps(fit) ** 2
+    squared = judged_gaps(fit) ** 2
     fit = on_model_scale(fit)
     direct = fit.direct[:, fit.in_model]
     estimate = fit.estimate[:, fit.in_model]
     centred = estimate - estimate.mean(-1, keepdims=True)
+    if (outlying := outlying_in(fit)) is not None:
+        centre = divide((~outlying * estimate).sum(-1), (~outlying).sum(-1))
+        centred = ~outlying * (estimate - centre[:, None])
     spread = (centred**2).sum(-1)
     varies = spread > 1e-20 * (estimate**2).sum(-1)
     slope = divide((centred * direct).sum(-1), np.where(varies, spread, 0))

@@ -8,7 +8,7 @@ from scipy.special import ndtr
 
 from saecore.benchmarking.constraints import Constraints
 from saecore.diagnostics.checks import LEVEL, Check, largest_rows, not_applicable, verdict
-from saecore.diagnostics.simulated import AGREEMENT, DRAWS, UnderModel, comparison, standardized_gaps, tails
+from saecore.diagnostics.simulated import AGREEMENT, DRAWS, UnderModel, comparison, judged_gaps, tails
 from saecore.models.base import Fit
 from saecore.models.capabilities import HasGapVariance, need
 from saecore.models.values import Posterior
@@ -28,7 +28,7 @@ def against_direct(fit: Fit, simulated: UnderModel | None, names: Texts) -> list
         reason = f"only {count} of {DRAWS} surveys simulated from the model could be fitted, too few for a p-value"
         return [not_applicable(name, reason) for name in compared]
     real = comparison(fit)
-    gaps = np.abs(standardized_gaps(fit)[0])
+    gaps = np.abs(judged_gaps(fit)[0])
     furthest = list(names[largest_rows(gaps)])
     disagreeing = list(names[largest_rows(gaps, int((gaps >= AGREEMENT).sum()))])
     return [

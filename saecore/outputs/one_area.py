@@ -21,6 +21,8 @@ class AreaFigures:
     leverage: float
     residual: float
     chance_model_better: float
+    robust_weight: float = np.nan
+    is_outlying: bool = False
 
 
 def _synthetic_interval(model: Estimates, area: int) -> tuple[float, float]:
@@ -52,4 +54,6 @@ def area_figures(model: Estimates, area: int) -> AreaFigures:
         leverage=diagnostics["leverage"][area],
         residual=diagnostics["standardized_residual"][area],
         chance_model_better=diagnostics["chance_model_better"][area],
+        robust_weight=diagnostics["robust_weight"][area] if "robust_weight" in diagnostics else np.nan,
+        is_outlying="outlying" in diagnostics and diagnostics["outlying"][area] == "yes",
     )

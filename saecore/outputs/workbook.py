@@ -45,6 +45,7 @@ _KEY = {
     "chance_above": "The chance that the area's true value is above the threshold",
     "rank, rank_lower, rank_upper": "The rank of the published estimate, 1 being the highest, and its interval",
     "cooks_distance, leverage": "How much the area sways the coefficients, and how much it could",
+    "robust_weight, outlying": "The robust model's weight for the area, and whether it lies beyond what chance gives",
     "chance_model_better": "The chance that the model has the lower design MSE here, were its parameters known",
 }
 _KEY_OVER_TIME = {

@@ -1,7 +1,7 @@
 """Runs the checks on one domain's fit."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import cast
 
@@ -16,13 +16,23 @@ from saecore.inputs.layouts.base import Domain
 from saecore.inputs.neighbours import Neighbours
 from saecore.inputs.prepared import Prepared
 from saecore.models.base import Fit
-from saecore.models.capabilities import HasChanges, HasGapVariance, HasInfluence, HasPosterior, HasUnits, Lacking, find
+from saecore.models.capabilities import (
+    HasChanges,
+    HasGapVariance,
+    HasInfluence,
+    HasPosterior,
+    HasUnits,
+    Lacking,
+    find,
+    outlying_in,
+)
 from saecore.models.values import Influence, Residuals
 from saecore.numerics.arrays import Floats, Groups, Ints, Texts
 from saecore.numerics.streams import Stream, generator
 from saecore.progress import Progress
 from saecore.survey.mean_smoothing import DirectEstimates
 from saecore.survey.prediction import predict, quantity_of
+from saecore.text import counted
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +121,29 @@ class Diagnosis:
             return simulated.under_linearised_model(self.patterns, self.basis, rng)
         return simulated.under_model(self.patterns, self._refitted())
 
+    def _shape_checks(self) -> list[checks.Check]:
+        """Linearity, spread and normality. A robust fit is judged on the areas that it does not treat as outlying."""
+        residuals = self.patterns.residuals
+        outlying = outlying_in(self.fit)
+        if outlying is None or not outlying.any():
+            return [
+                residual_checks.linearity(residuals, self.basis, self.area_names),
+                residual_checks.spread(residuals, self.area_names),
+                residual_checks.normality(residuals, self.area_names),
+            ]
+        errors = residuals.standardized
+        rest = np.flatnonzero(~outlying[0])
+        # A residual of 0 adds nothing to the test of a curve, and one of 1 nothing to that of the spread.
+        found = [
+            residual_checks.linearity(replace(residuals, standardized=~outlying * errors), self.basis, self.area_names),
+            residual_checks.spread(replace(residuals, standardized=np.where(outlying, 1, errors)), self.area_names),
+            residual_checks.normality(
+                replace(residuals, standardized=errors[:, rest]), lambda rows: self.area_names(rest[rows])
+            ),
+        ]
+        besides = f" The check leaves out {counted(int(outlying.sum()), 'outlying area')}."
+        return [replace(check, message=check.message + besides) for check in found]
+
     def _influence_check(self) -> checks.Check:
         if isinstance(self.influence, Lacking):
             return checks.not_applicable("influence", self.influence.reason.rstrip("."))
@@ -150,9 +183,7 @@ class Diagnosis:
         """Those that need no refit."""
         residuals = self.patterns.residuals
         found = [
-            residual_checks.linearity(residuals, self.basis, self.area_names),
-            residual_checks.spread(residuals, self.area_names),
-            residual_checks.normality(residuals, self.area_names),
+            *self._shape_checks(),
             self._influence_check(),
             smoothing_check.smoothing(self.domain.variances.smoothed if self.domain.variances else None, self.names),
         ]

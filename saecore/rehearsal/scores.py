@@ -98,6 +98,11 @@ class Scores:
         scored = self._scored[:, areas]
         return _ratio((scored & (self.reach[:, areas] <= factor)).sum(axis=1), scored.sum(axis=1))
 
+    def coverage_among(self, chosen: Bools, factor: float = 1.0) -> Figure:
+        """The same for areas that differ from one replicate to the next."""
+        scored = self._scored & chosen
+        return _ratio((scored & (self.reach <= factor)).sum(axis=1), scored.sum(axis=1))
+
     def worst_third(self, factor: float = 1.0) -> tuple[str, Figure]:
         coverages = {name: self.coverage(factor, areas) for name, areas in self.thirds.items()}
         return min(coverages.items(), key=lambda item: item[1].value, default=("the areas", self.coverage(factor)))

@@ -15,6 +15,7 @@ from saecore.outputs.charts import (
     influence,
     maps,
     neighbours,
+    outliers,
     posterior,
     rehearsed,
     residuals,
@@ -34,7 +35,7 @@ NOT_CONVERGED = "The fit did not converge: do not use these figures."
 
 def _panel(subject: Subject) -> Panel:
     charts = []
-    for name in MAIN_DIAGNOSTICS:
+    for name in (*MAIN_DIAGNOSTICS, "robust_weights"):
         with suppress(UnavailableError):
             charts.append(chart_named(subject.pipeline, name, subject.domain))
     reading = "The main diagnostics in one figure."
@@ -60,6 +61,7 @@ _OF_ONE_MODEL: dict[str, Builder] = {
     "area_qq": residuals.area_qq,
     "cooks": influence.cooks,
     "unit_cooks": influence.unit_cooks,
+    "robust_weights": outliers.robust_weights,
     "weights": residuals.weights,
     "residuals_by_column": residuals.residuals_by_column,
     "neighbour_residuals": neighbours.residuals,

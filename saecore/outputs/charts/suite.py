@@ -13,7 +13,7 @@ _BY_CAPABILITY: dict[type[Capability], tuple[str, ...]] = {
     HasChanges: ("series", "changes", "residuals_by_period", "residuals", "qq", "precision"),
     HasPosterior: ("posterior", "predictive", "residuals", "squared_residuals", "qq", "precision"),
 }
-_STAND_INS = {"variances": "variance_dependence", "unit_cooks": "cooks"}
+_STAND_INS = {"variances": "variance_dependence", "unit_cooks": "cooks", "cooks": "robust_weights"}
 _SPARES = ("fit", "estimates", "bias", "agreement", "direct_variances", "calibration")
 _ALSO_SHOWS = {
     "variances": ("variance_dependence", "smoothing"),

@@ -8,6 +8,7 @@ from scipy.special import ndtr
 
 from saecore.advice.verdict import verdict_of
 from saecore.benchmarking.methods import METHODS
+from saecore.models.capabilities import HasRobustWeights, need
 from saecore.numerics.arrays import Floats, Groups, Ints, divide, known_median
 from saecore.outputs.answer_text import called, level_of, ranks_answer, regions_answer, threshold_answer
 from saecore.outputs.change_text import changes_answer, shown_changes
@@ -87,6 +88,19 @@ def _area_qq(subject: Subject) -> str:
         return "They are all zero."
     span = _extremes(subject, effects, subject.diagnosis.areas, "{:.1f}".format)
     return f"The {len(effects):,} standardized effects run {span}."
+
+
+def _robust_weights(subject: Subject) -> str:
+    diagnosis = subject.diagnosis
+    weights = need(diagnosis.fit, HasRobustWeights).robust_weights()
+    weight = weights.weight[0]
+    lowered = f"Of {counted(len(weight), 'area')}, {(weight < 1).sum():,} had a weight below 1."
+    limit = f"a standardized residual beyond ±{weights.limit:.1f}"
+    lowest = np.argsort(weight, kind="stable")[: weights.outlying[0].sum()]
+    if not len(lowest):
+        return f"{lowered} None was outlying, with {limit}."
+    names = [f"{diagnosis.names[row]} ({weight[row]:.2f})" for row in lowest]
+    return f"{lowered} Outlying, with {limit}: {listed(names, 8)}."
 
 
 def _variances(subject: Subject) -> str:
@@ -240,6 +254,7 @@ CAPTIONS: dict[str, Callable[[Subject], str]] = {
     "squared_residuals": _squared_residuals,
     "qq": _qq,
     "area_qq": _area_qq,
+    "robust_weights": _robust_weights,
     "posterior": _posterior,
     "traces": _traces,
     "estimates": _estimates,

@@ -1,0 +1,82 @@
+"""Changing to the robust model, and how its outlying areas fare."""
+
+import numpy as np
+
+from saecore.advice.borrowing import changing_to, is_plain_area_model
+from saecore.advice.remedies import Remedy
+from saecore.inputs.prepared import Prepared
+from saecore.models import registry
+from saecore.models.capabilities import outlying_in
+from saecore.numerics.arrays import Ints
+from saecore.pipeline.fitting import Fitted
+from saecore.pipeline.steps import Pipeline
+from saecore.rehearsal.grades import THIRD_COVERAGE, Grade, grade_of_coverage
+from saecore.rehearsal.running import MODEL
+from saecore.rehearsal.scores import Figure, Scores
+from saecore.settings import Analysis
+from saecore.text import percent
+
+_COVERAGE = {Grade.CAUTION: THIRD_COVERAGE[Grade.UNSOUND]}
+"""Every model covers its furthest areas less often than it claims, and they are few, so the limit is a low one."""
+
+
+def can_resist(prepared: Prepared) -> bool:
+    """Whether the robust model could take this one's place, and lose nothing that it rests on."""
+    choice = prepared.choice
+    return is_plain_area_model(prepared) and not choice.needs.neighbours and choice.kind is not registry.FOR_OUTLIERS
+
+
+def outlying_areas(fitted: Fitted) -> Ints:
+    """As positions among all areas. A model that is not robust has none."""
+    found = [np.zeros(0, int)]
+    for diagnosis in fitted.diagnoses:
+        if (outlying := outlying_in(diagnosis.fit)) is not None:
+            found.append(diagnosis.areas[outlying[0]])
+    return np.concatenate(found)
+
+
+def coverage_of_outlying(fitted: Fitted, scores: Scores, factor: float = 1.0) -> Figure | None:
+    """Of the sampled stand-ins furthest from their predictions: as many in each survey as the real one has outlying."""
+    count = len(outlying_areas(fitted))
+    if not (count and scores.replicates):
+        return None
+    distance = np.full(scores.truth.shape, np.nan)
+    for diagnosis in fitted.diagnoses:
+        gaps = np.abs(scores.truth[:, diagnosis.areas] - diagnosis.area_residuals.expected)
+        # Domains may differ in scale.
+        distance[:, diagnosis.areas] = gaps / (np.nanmedian(gaps) or 1)
+    furthest = np.argsort(-np.nan_to_num(distance), axis=1, kind="stable")[:, :count]
+    chosen = np.zeros(distance.shape, bool)
+    np.put_along_axis(chosen, furthest, True, axis=1)
+    return scores.coverage_among(chosen, factor)
+
+
+def published_coverage_of_outlying(pipeline: Pipeline) -> Figure | None:
+    publish = pipeline.analysis.benchmark.publish
+    scores = pipeline.rehearsal.scores[publish or MODEL]
+    return coverage_of_outlying(pipeline.fitted, scores, pipeline.interval_factor(publish))
+
+
+def grade_of_outlying(coverage: Figure | None, level: float) -> Grade:
+    return grade_of_coverage(coverage, level, _COVERAGE) if coverage else Grade.SOUND
+
+
+def robust_remedies(analysis: Analysis, prepared: Prepared) -> list[Remedy]:
+    if not can_resist(prepared):
+        return []
+    kind = registry.FOR_OUTLIERS
+    return changing_to(kind, f"Give outlying areas less weight, with the {kind.title} model", analysis, prepared)
+
+
+def robust_relief(other: Pipeline, domain: int, names: tuple[str, ...]) -> str | None:
+    """What the robust model does for a check that names these areas, or None if it treats none of them as outlying."""
+    diagnosis = other.fitted.diagnoses[domain]
+    outlying = outlying_in(diagnosis.fit)
+    if outlying is None or not np.isin(diagnosis.names[outlying[0]], names).any():
+        return None
+    count = int(outlying[0].sum())
+    words = f"it treats {count:,} of the areas as outlying, so that they cannot sway the rest"
+    coverage = published_coverage_of_outlying(other)
+    if coverage:
+        words += f", though the intervals of such areas cover {percent(coverage.value, 0)}"
+    return words
