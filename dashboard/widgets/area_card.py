@@ -100,6 +100,8 @@ def _area_card(figures: AreaFigures, level: float, when: str) -> None:
             f"Leverage: {figures.leverage:.3f}",
             f"Chance the model beats direct: {percent(figures.chance_model_better, 0)}",
         ]
+    if not np.isnan(figures.robust_weight):
+        lines.append(f"Robust weight: {figures.robust_weight:.2f}" + (", outlying" if figures.is_outlying else ""))
     st.caption("  \n".join(map(md, lines)))
 
 
