@@ -8,7 +8,7 @@ from saecore.errors import InputError
 from saecore.projects.folders import add_files
 from saecore.text import quoted, suggestion
 
-NAMES = ("unemployment", "milk", "corn", "schools", "screening", "undercount", "years", "districts")
+NAMES = ("unemployment", "milk", "corn", "schools", "screening", "undercount", "years", "districts", "activity")
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class Demo:
 
 def demo_folder(name: str) -> Path:
     if name not in NAMES:
-        raise InputError(f"There is no demo '{name}'.{suggestion(name, NAMES)} The demos are {quoted(NAMES, 9)}.")
+        raise InputError(f"There is no demo '{name}'.{suggestion(name, NAMES)} The demos are {quoted(NAMES, 20)}.")
     # A wheel carries the demos inside the package, and a clone beside it.
     package = Path(__file__).resolve().parent
     if (package / "demo_data").is_dir():

@@ -120,7 +120,7 @@ def _offered(space: Workspace, path: str) -> list[Any]:
 def _widget(space: Workspace, path: str) -> tuple[Callable[..., Any], Any] | None:
     """The widget that suits a setting's type, and the value to show. None if only its own page can edit it."""
     section, _, key = path.partition(".")
-    if section == "file" or path in ("benchmark.target", "data.areas", "data.means"):
+    if section == "file" or path in ("benchmark.target", "data.areas", "data.means", "data.covariate_variances"):
         return None
     value = setting(space.analysis, path)
     annotation = SECTIONS[section].model_fields[key].annotation

@@ -32,6 +32,7 @@ _LABELS |= {
     "data.replicate_weights": "Replicate weights' names start with",
     "data.replicate_factor": "Variance factor",
     "data.fay_coefficient": "Fay's coefficient",
+    "data.covariate_variances": "Covariates' precision",
     "data.means": "Population means",
     "file.area": FILE_AREA,
     "file.where": ROWS,

@@ -245,6 +245,8 @@ def _area_contest(pipeline: Pipeline, evidence: Evidence) -> Contest:
     needs = pipeline.prepared.choice.needs
     # Counts and census counts are columns that only the user's own model has a use for.
     is_bound = needs.values == "count" or "census_count" in needs.columns or not pipeline.prepared.table.has_variance
+    # So are the covariates' variances, and another model's stand-ins would take their noise for truth.
+    is_bound = is_bound or "data.covariate_variances" in pipeline.prepared.choice.kind.uses
     mean = Mean.of(pipeline, needs.shape) if is_bound else _best_mean(pipeline, evidence)
     base = mean.pipeline
     stage = AreaStage(base.prepared, mean.fits)

@@ -42,6 +42,8 @@ def switch_to(analysis: Analysis, kind: AnyKind) -> dict[str, Any]:
     changes: dict[str, Any] = {"model.kind": kind.name} | {f"model.{key}": None for key in OPTION_KEYS}
     if setting(analysis, "model.method") in kind.methods:
         del changes["model.method"]
+    if analysis.data.covariate_variances and "data.covariate_variances" not in kind.uses:
+        changes["data.covariate_variances"] = None
     return changes | {"benchmark.allocation": None}
 
 

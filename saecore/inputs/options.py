@@ -102,7 +102,7 @@ def choose(specification: Specification) -> Choice:
     faults = Faults()
     messages: list[Message] = []
     own = _own_options(kind, specification.model, faults, messages)
-    for role in ("effect_scale", "precision"):
+    for role in ("effect_scale", "precision", "covariate_variances"):
         if getattr(data, role) and f"data.{role}" not in kind.uses:
             lacks = f"The {kind.title} model has no {role.replace('_', ' ')}"
             removal = {f"data.{role}": None}

@@ -1,7 +1,8 @@
 """Covariates such as `log(x)`, `factor(x)` and `a:b`, parsed into columns of numbers and never evaluated as code."""
 
+import copy
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -164,6 +165,15 @@ class Terms:
             f"The {piece.function} needs values {function.domain}: use the column itself or another function.",
         )
         return function.apply(np.where(valid, values, np.nan))
+
+    def shifted(self, offsets: Mapping[str, Floats]) -> "Terms":
+        """A copy with these amounts added to some of its plain columns."""
+        other = copy.copy(self)
+        other._values = {
+            piece: values + offsets[str(piece)] if str(piece) in offsets and not isinstance(values, Codes) else values
+            for piece, values in self._values.items()
+        }
+        return other
 
     def missing(self) -> dict[str, Bools]:
         """For each column that has blanks, where they are."""

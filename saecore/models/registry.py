@@ -3,6 +3,7 @@
 from saecore.errors import InputError
 from saecore.models.area import binomial_logit, fay_herriot, log_mean, logistic_mean
 from saecore.models.area.bayes import hierarchical_bayes
+from saecore.models.area.measurement_error import model as measurement_error
 from saecore.models.area.rao_yu import model as rao_yu
 from saecore.models.area.robust import model as robust
 from saecore.models.area.spatial import model as spatial
@@ -22,6 +23,7 @@ KINDS: dict[str, AnyKind] = {
         rao_yu.KIND,
         spatial.KIND,
         robust.KIND,
+        measurement_error.KIND,
         nested_error.KIND,
     )
 }
@@ -34,6 +36,7 @@ FOR_SHAPE: dict[Shape, AnyKind] = {"linear": DEFAULT, "logistic": FOR_PROPORTION
 FOR_PERIODS = rao_yu.KIND
 FOR_NEIGHBOURS = spatial.KIND
 FOR_OUTLIERS = robust.KIND
+FOR_NOISY_COVARIATES = measurement_error.KIND
 FOR_UNITS = nested_error.KIND
 
 

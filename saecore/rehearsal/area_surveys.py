@@ -9,12 +9,14 @@ from saecore.inputs.area_table import AreaTable
 from saecore.inputs.layouts.base import Domain
 from saecore.inputs.neighbours import neighbourhood_of
 from saecore.inputs.prepared import Prepared
+from saecore.models.area.measurement_error.model import MeasurementError
 from saecore.models.area.rao_yu.model import RaoYu
 from saecore.models.data import Neighbourhood
 from saecore.numerics.arrays import Floats
 from saecore.numerics.streams import Stream, generator
 from saecore.rehearsal.correlation import correlation_of
 from saecore.rehearsal.effects import Effects
+from saecore.rehearsal.noisy_covariates import NoisyCovariates
 from saecore.rehearsal.over_time import OverTime
 from saecore.rehearsal.safe_fit import SafeFit
 from saecore.survey import direct as direct_estimators
@@ -51,6 +53,10 @@ class DomainSurveys:
         shrinkage = fit.shrinkage[0, self.sampled]
         self.effects = Effects.of(standardized, shrinkage, self.prediction[self.sampled], self.prediction)
         self.correlation = correlation_of(fit, neighbours, rng) if neighbours else None
+        self.noisy = NoisyCovariates(safe, domain.model) if isinstance(domain.model, MeasurementError) else None
+        if self.noisy:
+            self.deviation = self.noisy.deviation
+            self.effects = self.noisy.effects
         self.zeros = 0.0
         # The stand-ins' own mean of (v(θ)/v(μ))^k, which the smoothed variances at μ already include.
         self.excess = 1.0
@@ -59,20 +65,21 @@ class DomainSurveys:
         if safe.origin is Origin.FOLLOWING and not safe.is_binomial and safe.clusters is None:
             self.zeros = min(_ZEROS, key=lambda zeros: self._misfit(rng, zeros))
 
-    def truth(self, rng: np.random.Generator) -> Floats:
+    def truth(self, rng: np.random.Generator, mean: Floats | None = None) -> Floats:
+        """About `mean`, where the covariates' true values were drawn too."""
         if self.over_time:
             truth = self.over_time.truth(rng)
         else:
             effects = self.effects.draw(rng)
             if self.correlation:
                 effects = self.correlation.spread(rng, effects)
-            truth = self.prediction + self.deviation * effects
+            truth = (self.prediction if mean is None else mean) + self.deviation * effects
         survey = self.safe.survey
         if survey.quantity is Quantity.SIGNED or (self.safe.origin is not Origin.FOLLOWING and not self.safe.clusters):
             return truth
-        mean = survey.direct.mean()
-        lowest = np.minimum(mean, np.maximum(self.prediction, mean / 20)) / 20
-        highest = 1 - (1 - mean) / 100 if survey.quantity is Quantity.SHARE else np.inf
+        level = survey.direct.mean()
+        lowest = np.minimum(level, np.maximum(self.prediction, level / 20)) / 20
+        highest = 1 - (1 - level) / 100 if survey.quantity is Quantity.SHARE else np.inf
         return truth.clip(lowest, highest)
 
     def _growth(self, truth: Floats) -> Floats:
@@ -172,7 +179,18 @@ class AreaSurveys:
             self.prediction[domain.areas] = domain.prediction
             self.sampled[domain.areas] = domain.sampled
 
-    def draw(self, rng: np.random.Generator) -> tuple[Floats, AreaTable]:
+    def draw_covariates(self, rng: np.random.Generator) -> tuple[Floats | None, dict[str, Floats]]:
+        """Where covariates are estimates: each area's mean at their true values, and what to add to each of them."""
+        means = np.zeros(len(self.prediction))
+        offsets: dict[str, Floats] = {}
+        for domain in self.domains:
+            if domain.noisy:
+                means[domain.areas], drawn = domain.noisy.draw(rng)
+                for name, offset in drawn.items():
+                    offsets.setdefault(name, np.zeros(len(means)))[domain.areas] = offset
+        return means if offsets else None, offsets
+
+    def draw(self, rng: np.random.Generator, centres: Floats | None = None) -> tuple[Floats, AreaTable]:
         """The true value of every area, NaN where none is modelled, and a survey of them."""
         table = self.table
         truth = np.full(len(table.direct), np.nan)
@@ -181,7 +199,7 @@ class AreaSurveys:
         clusters = table.clusters
         clustered = []
         for domain in self.domains:
-            truth[domain.areas] = domain.truth(rng)
+            truth[domain.areas] = domain.truth(rng, None if centres is None else centres[domain.areas])
             areas = domain.areas[domain.sampled]
             if clusters and domain.safe.clusters:
                 clusters = clusters.with_values(areas, *domain.sample_clusters(rng, truth[areas]))

@@ -7,6 +7,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from saecore.inputs.layouts.areas import AreaLayout
 from saecore.inputs.prepared import Prepared, arrange
 from saecore.models.base import Fit
 from saecore.models.capabilities import HasUnits
@@ -46,7 +47,8 @@ class AreaStage(Stage):
         self.prediction = self.surveys.prediction
 
     def scene(self, rng: np.random.Generator) -> Scene:
-        truth, table = self.surveys.draw(rng)
+        centres, offsets = self.surveys.draw_covariates(rng)
+        truth, table = self.surveys.draw(rng, centres)
 
         def prepare(prepared: Prepared) -> Prepared:
             own = replace(prepared.table, direct=table.direct, variance=table.variance, clusters=table.clusters)
@@ -56,7 +58,10 @@ class AreaStage(Stage):
                 own = replace(own, direct=own.direct.clip(0, highest))
             elif prepared.choice.smoothing and prepared.choice.smoothing.kind == "binomial":
                 own = replace(own, direct=own.direct.clip(0, 1))
-            return arrange(replace(prepared.layout, table=own), [])
+            layout = replace(prepared.layout, table=own)
+            if offsets and isinstance(layout, AreaLayout):
+                layout = replace(layout, terms=layout.terms.shifted(offsets))
+            return arrange(layout, [])
 
         return Scene(truth, np.where(self.surveys.sampled, table.direct, np.nan), table.variance, prepare)
 

@@ -102,6 +102,24 @@ class File(Section):
 FileEntry = Annotated[File, BeforeValidator(_as_file)]
 
 
+class CovariatePrecision(Section):
+    """The column that holds a covariate's own precision, under the key that says which form it has."""
+
+    variance: str | None = None
+    standard_error: str | None = None
+    margin_of_error: str | None = None
+    margin_level: Share | None = None
+
+
+def _one_or_table(value: Any) -> str:
+    return "(table)" if isinstance(value, Mapping | CovariatePrecision) else "(one)"
+
+
+ColumnOrPrecision = Annotated[
+    Annotated[str, Tag("(one)")] | Annotated[CovariatePrecision, Tag("(table)")], Discriminator(_one_or_table)
+]
+
+
 class Data(Section):
     areas: Annotated[tuple[FileEntry, ...], BeforeValidator(_as_list)] = ()
     units: FileEntry | None = None
@@ -128,6 +146,7 @@ class Data(Section):
     census_count: str | None = None
     reference: str | None = None
     split_by: str | None = None
+    covariate_variances: dict[str, ColumnOrPrecision] = {}
     in_percent: Names = ()
     drop: Codes = ()
 

@@ -41,6 +41,10 @@ REFERENCES = {
         "Stefan, M. and Hidiroglou, M. A. (2021). Small area benchmarked estimation under the basic unit level model "
         "when the sampling rates are non-negligible. Survey Methodology, 47, 123–149."
     ),
+    "Ybarra and Lohr": (
+        "Ybarra, L. M. R. and Lohr, S. L. (2008). Small area estimation when auxiliary information is measured with "
+        "error. Biometrika, 95, 919–931."
+    ),
     "You and Rao": (
         "You, Y. and Rao, J. N. K. (2002). A pseudo-empirical best linear unbiased prediction approach to small area "
         "estimation using survey weights. The Canadian Journal of Statistics, 30, 431–439."
