@@ -21,6 +21,7 @@ from saecore.projects.project import write_project
 from saecore.settings import Analysis, changed
 
 _UNDO_STEPS = 30
+FOR_ONE_VISIT = "for one visit"
 
 
 def _is_plain(value: object) -> bool:
@@ -161,10 +162,11 @@ class Workspace:
         self.shows_advice = False
 
     def visit(self, page: str) -> None:
-        """Notices belong to the page that they were raised on."""
+        """Notices belong to the page that they were raised on, as does the choice kept under `FOR_ONE_VISIT`."""
         if self.page and page != self.page:
             self._clear_messages()
             self.last_upload = {}
+            self.choices.pop(FOR_ONE_VISIT, None)
         self.page = page
 
     def select(self, area: int | None, unit: int | None = None) -> None:

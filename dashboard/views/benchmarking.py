@@ -26,6 +26,15 @@ def charts(space: Workspace, *names: str) -> None:
             show_chart(space, chart)
 
 
+def lead(benchmarks: Benchmarks) -> None:
+    sentence = prose.benchmark_gap(benchmarks)
+    if benchmarks.rule.publish:
+        sentence += f" The final figures come from {prose.published_name(benchmarks.rule)}."
+    answer(sentence)
+    if benchmarks.methods and not benchmarks.rule.publish:
+        st.caption("The final figures are still the model's own. Choose the benchmark to publish in the sidebar.")
+
+
 def the_gap(space: Workspace, benchmarks: Benchmarks) -> None:
     show_chart(space, named_chart(space, "benchmark_aggregates") or gaps(benchmarks), selectable=False)
     show_table(readable.aggregates(benchmarks)[:_MOST_GROUPS_LISTED])
@@ -63,7 +72,7 @@ space = workspace()
 heading("Benchmarking", "How does each method move the estimates, and at what cost?")
 pipeline = space.fitted()
 try:
-    answer(prose.benchmark_gap(benchmarks_of(pipeline)))
+    lead(benchmarks_of(pipeline))
 except InputError:
     answer("The benchmark needs a change before it can be made.")
 left, right = st.columns(2, gap="medium")

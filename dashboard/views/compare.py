@@ -183,6 +183,6 @@ if space.pipeline.fitted_if_ready:
         "Your candidates": partial(candidates, space),
         "Search for covariates": partial(search, space),
     }
-    show_tabs(space, "compare", tabs)
+    show_tabs(space, "compare", tabs, lasts=False)
 else:
     candidates(space)

@@ -232,4 +232,5 @@ def rehearsal(space: Workspace) -> None:
 
 space = workspace()
 heading("Simulation", "How would these estimators behave over many samples?")
-show_tabs(space, "simulation", {"The rehearsal": partial(rehearsal, space), "A longer study": partial(study, space)})
+tabs = {"The rehearsal": partial(rehearsal, space), "A longer study": partial(study, space)}
+show_tabs(space, "simulation", tabs, lasts=False)

@@ -12,7 +12,7 @@ from saecore.errors import InputError
 from saecore.inputs.prepared import Prepared
 from saecore.inputs.sources import Sources
 from saecore.outputs.one_area import AreaFigures, area_figures
-from saecore.pipeline.figures import model_estimates
+from saecore.pipeline.figures import Estimates, final_figures, model_estimates
 from saecore.pipeline.fitting import Fitted
 from saecore.survey.eligibility import STATUSES
 from saecore.text import number, percent
@@ -39,12 +39,20 @@ def show_selection(space: Workspace, fitted: Fitted) -> None:
         st.caption(md(f"The data have no row for this area{shown.when}."))
         return
     row = int(rows[0])
-    figures = area_figures(model_estimates(space.pipeline), row)
+    figures = area_figures(model_estimates(space.pipeline), row, _benchmarked(space))
     _unit_button(space, fitted.prepared.sources)
     _area_button(space, fitted.prepared.sources, row, figures.status)
     _area_card(figures, space.analysis.uncertainty.level, shown.when)
     if figures.status == "in_model":
         _sway(space, row, is_slow=fitted.whole.model.is_sampled)
+
+
+def _benchmarked(space: Workspace) -> Estimates | None:
+    """The figures to publish, if a benchmark gives them. One that cannot be made is the page's fault to show."""
+    try:
+        return final_figures(space.pipeline) if space.analysis.benchmark.publish else None
+    except InputError:
+        return None
 
 
 def _domain_picker(space: Workspace, prepared: Prepared) -> None:
@@ -114,7 +122,8 @@ def _sway(space: Workspace, area: int, is_slow: bool) -> None:
     except InputError:
         st.caption("The model cannot be fitted without this area.")
         return
-    moves = f"typically by {sway.median:.2f} of their root MSE, and at most by {sway.largest:.2f} ({sway.most_moved})"
+    typical = "under 0.01" if sway.median < 0.01 else f"{sway.median:.2f}"
+    moves = f"typically by {typical} of their root MSE, and at most by {sway.largest:.2f} ({sway.most_moved})"
     if sway.largest < 0.01:
         moves = "by under 0.01 of their root MSE"
     st.caption(md(f"Without it the other areas would move {moves}."))

@@ -7,8 +7,8 @@ from html import escape
 import streamlit as st
 
 from dashboard.state.workspace import Workspace
-from dashboard.widgets.later import later
-from dashboard.widgets.messages import md
+from dashboard.widgets.later import after_the_page, later
+from dashboard.widgets.messages import is_on_the_page, md
 from dashboard.widgets.recommended import rehearsed_figures, show_advice, show_advice_taken
 from dashboard.widgets.wording import in_page_words
 from saecore.advice.verdict import Reason, Verdict, verdict_of
@@ -64,11 +64,18 @@ def _why(verdict: Verdict) -> None:
         )
 
 
+def _no_verdict(error: InputError) -> None:
+    if is_on_the_page(error):
+        st.caption("There is no verdict until the fault below is put right.")
+    else:
+        st.caption(md(f"There is no verdict until this is put right. {in_page_words(error.args[0])}"))
+
+
 def _verdict(space: Workspace) -> None:
     try:
         verdict = verdict_of(space.fitted())
     except InputError as error:
-        st.caption(md(f"There is no verdict until this is put right. {in_page_words(error.args[0])}"))
+        after_the_page("no verdict", partial(_no_verdict, error))
         return
     st.html(_strip(verdict))
     with st.container(horizontal=True, vertical_alignment="center", key="verdict_actions"):

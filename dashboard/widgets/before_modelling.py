@@ -102,6 +102,6 @@ def show_before_modelling(space: Workspace) -> None:
         show_warnings([warning.about("With the columns picked above" if candidates else "").sentence])
     key = (space.identity, study.domain, tuple(candidates))
     charts = space.memo.get("covariate charts", key, lambda: _charts(space, studied, study), keep=2)
-    # These charts hold no model estimate, so no verdict applies to them.
-    show_grid(space, charts, selectable=studied.pipeline is pipeline, is_judged=False)
+    # With no fit there is no verdict, and the charts can still be downloaded.
+    show_grid(space, charts, selectable=studied.pipeline is pipeline, is_judged=pipeline.fitted_if_ready is not None)
     _tables(studied, study)

@@ -7,6 +7,7 @@ from typing import Any
 import streamlit as st
 
 from dashboard.state.workspace import Workspace
+from dashboard.widgets.later import is_in_a_part
 from dashboard.widgets.markdown import md
 from saecore.advice.columns import Columns
 from saecore.settings import setting
@@ -17,7 +18,7 @@ Changes = Callable[[Any], Mapping[str, Any]]
 def bound(
     widget: Callable[..., Any], label: str, key: str, value: Any, on_change: Callable[[Any], object], **options: Any
 ) -> None:
-    if key not in st.session_state or st.session_state[key] != value:
+    if key not in st.session_state or st.session_state[key] != value or is_in_a_part():
         st.session_state[key] = value
     widget(md(label), key=key, on_change=lambda: on_change(st.session_state[key]), **options)
 

@@ -11,6 +11,7 @@ from dashboard.widgets.area_picker import pick_area
 from dashboard.widgets.estimate_tables import show_areas, show_figures, table_download
 from dashboard.widgets.figures import named_chart, show_chart, show_charts
 from dashboard.widgets.messages import guarded, md, show_warnings
+from dashboard.widgets.setting_names import label_of
 from saecore.inputs.derived_groups import group_in_words
 from saecore.outputs import answer_tables, answer_text
 from saecore.pipeline.answers import aggregates_by
@@ -98,7 +99,7 @@ def _region_settings(space: Workspace) -> None:
     with group:
         controls.column(
             space,
-            "Each area's region is in",
+            label_of("release.group_by"),
             "release.group_by",
             columns,
             [title for title in columns.titles if title not in (data.area, data.period, data.direct)],
@@ -139,6 +140,7 @@ def regions(space: Workspace) -> None:
     column = space.analysis.release.group_by
     if not column:
         _suggest_regions(space)
+        show_charts(space, "ranked")
         return
     with guarded(space, "Estimates:regions"):
         found = aggregates_by(space.pipeline, column, space.pipeline.shown.period)

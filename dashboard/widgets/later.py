@@ -11,6 +11,7 @@ from dashboard.state.workspace import Workspace
 from saecore.errors import InputError
 
 _WAITING = "waiting parts"
+_IN_A_PART = "drawing a part"
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,12 @@ class Part:
 def begin() -> None:
     """A drawing that was interrupted may have left parts waiting."""
     st.session_state[_WAITING] = []
+    st.session_state[_IN_A_PART] = False
+
+
+def is_in_a_part() -> bool:
+    """The browser builds a part anew when it takes its place, and its widgets then forget what they showed."""
+    return bool(st.session_state.get(_IN_A_PART))
 
 
 def later(space: Workspace, name: str, draw: Callable[[], None], meanwhile: str = "&nbsp;") -> None:
@@ -35,10 +42,18 @@ def later(space: Workspace, name: str, draw: Callable[[], None], meanwhile: str 
     st.session_state[_WAITING].append(Part(name, place.container, draw))
 
 
+def after_the_page(name: str, draw: Callable[[], None]) -> None:
+    """For a part that depends on what the rest of the page has shown."""
+    st.session_state[_WAITING].append(Part(name, st.empty().container, draw))
+
+
 def _draw(space: Workspace, part: Part) -> None:
+    was_in_a_part = is_in_a_part()
+    st.session_state[_IN_A_PART] = True
     # If the analysis has a fault, the verdict's own place says so.
     with part.container(), suppress(InputError):
         part.draw()
+    st.session_state[_IN_A_PART] = was_in_a_part
     space.worked_out[part.name] = space.substance
 
 

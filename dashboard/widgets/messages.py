@@ -21,6 +21,7 @@ from saecore.messages import Code, Message, as_message, sentences
 from saecore.outputs.reports.readable import numeric_columns
 
 _WARNINGS_SHOWN = "warnings shown"
+_FAULTS_SHOWN = "faults shown"
 _QUIET_SECONDS = 0.4
 
 
@@ -86,12 +87,20 @@ def offer(space: Workspace, remedies: Sequence[Remedy], key: str, as_trial: bool
                     st.caption(md(remedy.outcome))
 
 
+def is_on_the_page(error: InputError) -> bool:
+    """Whether this drawing of the page has stated the fault already."""
+    return set(error.args) <= st.session_state.setdefault(_FAULTS_SHOWN, set())
+
+
 @contextmanager
 def guarded(space: Workspace, key: str) -> Iterator[None]:
-    """Show a fault in the user's input in place of what it prevents, with ways out."""
+    """Show a fault in the user's input in place of what it prevents, with ways out. It is stated once a page."""
     try:
         yield
     except InputError as error:
+        if is_on_the_page(error):
+            return
+        st.session_state[_FAULTS_SHOWN].update(error.args)
         st.error(bullets(error.args), icon=":material/error:")
         with st.container(horizontal=True, vertical_alignment="bottom"):
             if messages_of(error, Code.LOOKS_LIKE_PERCENT) and (remedy := divide_by_100(space.pipeline)):
@@ -131,6 +140,7 @@ def show_progress(space: Workspace) -> None:
     It floats above the page, so that it moves nothing and is seen however far the page is scrolled.
     """
     st.session_state[_WARNINGS_SHOWN] = 0
+    st.session_state[_FAULTS_SHOWN] = set()
     place = st.container(key="progress").empty()
     context = get_script_run_ctx(suppress_warning=True)
     quiet_until = time.monotonic() + _QUIET_SECONDS

@@ -8,6 +8,7 @@ import streamlit as st
 
 from dashboard.state.workspace import Workspace
 from dashboard.widgets import controls, survey_settings
+from dashboard.widgets.area_picker import MOST_LISTED
 from dashboard.widgets.wording import DROPPED, PERCENT
 from saecore.advice.columns import Columns
 from saecore.advice.guessing import periods
@@ -17,7 +18,6 @@ from saecore.inputs.role_titles import TITLES
 from saecore.models import registry
 from saecore.settings import LIMIT_ROLES, PRECISION_ROLES
 
-_MOST_LISTED = 5000
 _HELP = {
     "area": "With none, the rows are numbered from 1.",
     "period": "For a table with a row for each area and period. Choosing it fits the model over time.",
@@ -161,11 +161,15 @@ def _records(space: Workspace, areas: Columns, units: Columns) -> None:
         _grid(space, [(role, units) for role in _DESIGN])
 
 
-def _area_codes(space: Workspace) -> list[str]:
+def _dropped_rows(space: Workspace) -> None:
+    """Codes are typed where there are too many to send to the browser, or the files cannot be read."""
     try:
-        return list(space.pipeline.sources.by_area.areas.codes[:_MOST_LISTED])
+        codes = space.pipeline.sources.by_area.areas.codes
+        offered = list(codes) if len(codes) <= MOST_LISTED else []
     except InputError:
-        return []
+        offered = []
+    placeholder = "None" if offered else "Type a code, and press Enter"
+    controls.several(space, DROPPED, "data.drop", offered, accept_new_options=not offered, placeholder=placeholder)
 
 
 def show_roles(space: Workspace) -> None:
@@ -194,7 +198,7 @@ def show_roles(space: Workspace) -> None:
         with left:
             controls.several(space, PERCENT, "data.in_percent", areas.numeric + units.numeric)
         with right:
-            controls.several(space, DROPPED, "data.drop", _area_codes(space))
+            _dropped_rows(space)
     if space.work.unsure:
         st.button(
             "The guesses are right",

@@ -63,7 +63,7 @@ _LABELS |= {
     "release.suppress_above": "Publish up to a relative error of",
     "release.caution_above": "Advise caution above",
     "release.decimals": "Decimal places in the release table",
-    "release.group_by": "Regions",
+    "release.group_by": "Each area's region is in",
     "figures.residuals_against": "Plot the residuals against",
     "figures.period": "Period shown",
     "figures.series": "Areas drawn over time",

@@ -22,6 +22,7 @@ NO_AREA_VARIANCE = (
     "Ranks, chances and differences then look surer than they are."
 )
 NO_ESTIMATES = "No area has an estimate."
+_MOST_NAMED = 6
 _HARMLESS_BIAS = 0.4
 """In root MSEs. At this bias a 95% interval still covers 93%."""
 
@@ -103,7 +104,8 @@ def threshold_answer(pipeline: Pipeline) -> str:
     assert threshold is not None
     chances = chances_above(pipeline, threshold)
     shown = pipeline.shown
-    chances = chances[shown.rows & ~np.isnan(chances)]
+    known = shown.rows & ~np.isnan(chances)
+    chances = chances[known]
     level = pipeline.analysis.uncertainty.level
     sure = max(level, 1 - level)
     above = int((chances > sure).sum())
@@ -112,6 +114,9 @@ def threshold_answer(pipeline: Pipeline) -> str:
         f"With a chance of over {sure * 100:g}%, {counted(above, 'area')} {'lies' if above == 1 else 'lie'} above "
         f"{as_typed(threshold)} and {below:,} below it. That leaves {len(chances) - above - below:,} in doubt."
     )
+    if 0 < above <= _MOST_NAMED:
+        names = pipeline.prepared.sources.area_names[known][chances > sure]
+        sentence += f" Above it: {listed(names, _MOST_NAMED)}."
     final = final_figures(pipeline)
     if np.nanmin(final.lower) <= threshold <= np.nanmax(final.upper):
         return sentence

@@ -34,7 +34,7 @@ def _synthetic_interval(model: Estimates, area: int) -> tuple[float, float]:
     return np.nan, np.nan
 
 
-def area_figures(model: Estimates, area: int) -> AreaFigures:
+def area_figures(model: Estimates, area: int, benchmarked: Estimates | None = None) -> AreaFigures:
     columns = frames.model_columns(model)
     diagnostics = frames.diagnostic_columns(model)
     variance: Floats = np.where(columns["direct_variance"] > 0, columns["direct_variance"], np.nan)
@@ -44,6 +44,8 @@ def area_figures(model: Estimates, area: int) -> AreaFigures:
         "Synthetic": (columns["synthetic"][area], *_synthetic_interval(model, area)),
         "Model": (columns["estimate"][area], columns["lower"][area], columns["upper"][area]),
     }
+    if benchmarked:
+        estimates["Benchmarked"] = (benchmarked.estimate[area], benchmarked.lower[area], benchmarked.upper[area])
     if model.prepared.exact[area]:
         estimates = {"Direct": estimates["Direct"]}
     return AreaFigures(
