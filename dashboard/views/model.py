@@ -8,6 +8,7 @@ import streamlit as st
 from dashboard.state.session import workspace
 from dashboard.state.workspace import Workspace
 from dashboard.widgets.before_modelling import show_before_modelling
+from dashboard.widgets.covariate_noise import show_noise_offer
 from dashboard.widgets.figures import named_chart, show_chart
 from dashboard.widgets.messages import (
     answer,
@@ -87,6 +88,7 @@ def results(space: Workspace) -> None:
     if offers and not warnings:
         st.caption("The data look like proportions. A model for proportions keeps every estimate between 0 and 1.")
     offer(space, offers, "model")
+    show_noise_offer(space, "noise", with_notes=True)
     statistics = readable.fit_statistics(fit) | {"Run time": f"{pipeline.fitted.seconds:.3f} s"}
     metrics({name: value for name, value in statistics.items() if name not in _FOLDED})
     for caveat in fit.statistics().r_squared_caveats:

@@ -6,6 +6,7 @@ import streamlit as st
 
 from dashboard.state.session import workspace
 from dashboard.state.workspace import Workspace
+from dashboard.widgets.covariate_noise import show_noise_offer
 from dashboard.widgets.file_cards import show_file
 from dashboard.widgets.glance import coverage_sentence, show_figures, show_suite
 from dashboard.widgets.messages import answer, guarded, md
@@ -41,6 +42,7 @@ if not space.work.questions:
     with st.container(), guarded(space, "Overview"):
         space.fitted()
         show_figures(space)
+        show_noise_offer(space, "overview noise", with_notes=False)
 if space.work.questions or space.pipeline.fitted_if_ready is None:
     files(space)
 else:

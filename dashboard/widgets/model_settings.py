@@ -7,6 +7,7 @@ import streamlit as st
 from dashboard.state.workspace import Workspace
 from dashboard.widgets import controls
 from dashboard.widgets.area_picker import MOST_LISTED, area_caption, listed_areas
+from dashboard.widgets.covariate_noise import show_precisions, with_covariates
 from dashboard.widgets.messages import md
 from dashboard.widgets.option_form import show_options
 from dashboard.widgets.setting_names import label_of
@@ -83,6 +84,7 @@ def choose_covariates(space: Workspace) -> None:
         "Covariates",
         "model.covariates",
         _terms(space),
+        partial(with_covariates, space),
         accept_new_options=True,
         format_func=space.columns(layout_of(_kind(space)).covariate_file).caption,
         placeholder="Choose columns",
@@ -222,6 +224,8 @@ def show_settings(space: Workspace) -> None:
             )
     if layout.needs_population_means:
         _population_means(space)
+    if "data.covariate_variances" in kind.uses or space.analysis.data.covariate_variances:
+        show_precisions(space)
     show_options(space, kind, advanced=False)
     _intervals(space)
     _areas(space, kind)

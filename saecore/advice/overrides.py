@@ -59,9 +59,13 @@ def as_answer(value: Any) -> str:
         is_read_as_it_is = value and value[0] not in "\"'"
         return value if is_read_as_it_is else json.dumps(value, ensure_ascii=False)
     if isinstance(value, Mapping):
-        pairs = [f"{json.dumps(str(key))} = {json.dumps(item, default=str)}" for key, item in value.items()]
+        pairs = [f"{json.dumps(str(key))} = {_as_item(item)}" for key, item in value.items()]
         return f"{{{', '.join(pairs)}}}"
     return json.dumps(value, ensure_ascii=False, default=str) if isinstance(value, list | tuple | bool) else str(value)
+
+
+def _as_item(value: Any) -> str:
+    return as_answer(value) if isinstance(value, Mapping) else json.dumps(value, default=str)
 
 
 def overridden(

@@ -6,6 +6,7 @@ from typing import Any
 from saecore.advice.borrowing import without_refused_benchmarks
 from saecore.advice.columns import covariate_terms
 from saecore.advice.guessing import periods
+from saecore.advice.noisy_covariates import to_noisy_covariates
 from saecore.advice.remedies import switch_to
 from saecore.errors import InputError
 from saecore.inputs.layouts.registry import layout_of
@@ -14,8 +15,15 @@ from saecore.models.registry import DEFAULT, KINDS
 from saecore.pipeline.steps import Pipeline
 from saecore.settings import Analysis, changed, setting
 
-_USERS_OWN = ("data.effect_scale", "benchmark.target", "benchmark.publish", "benchmark.calibration")
+_USERS_OWN = (
+    "data.effect_scale",
+    "data.covariate_variances",
+    "benchmark.target",
+    "benchmark.publish",
+    "benchmark.calibration",
+)
 """Settings that a user would not expect to go with the model."""
+_UNSET: tuple[Any, ...] = (None, {})
 
 
 def needs_neighbours(kind: AnyKind) -> bool:
@@ -39,9 +47,13 @@ def changes_to(pipeline: Pipeline, kind: AnyKind) -> dict[str, Any]:
         with suppress(InputError):
             switched = pipeline.varied(changes)
             changes |= without_refused_benchmarks(switched.analysis, switched.sources)
+    if "data.covariate_variances" in kind.uses:
+        changes["data.effect_scale"] = None
+        with suppress(InputError):
+            changes |= to_noisy_covariates(pipeline.varied(changes | {"model.kind": DEFAULT.name}))
     return changes
 
 
 def cleared_settings(before: Analysis, after: Analysis) -> list[str]:
     """The dotted keys that the user should be told were lost on the way."""
-    return [path for path in _USERS_OWN if setting(before, path) is not None and setting(after, path) is None]
+    return [path for path in _USERS_OWN if setting(before, path) not in _UNSET and setting(after, path) in _UNSET]

@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from saecore.advice.changes import Change
-from saecore.advice.guessing.from_paths import is_saved_work
-from saecore.advice.overrides import overridden, parse_overrides
+from saecore.advice.guessing.from_paths import as_flag, is_saved_work
+from saecore.advice.noisy_covariates import NoiseOffer, noise_offer
+from saecore.advice.overrides import as_answer, overridden, parse_overrides
 from saecore.advice.recommendation import recommend
 from saecore.advice.verdict import Verdict, verdict_of
 from saecore.commands.console import progress_bar, say, show_table
@@ -49,6 +50,7 @@ def advise(paths: Sequence[Path], out: Path, settings: Sequence[str]) -> None:
         advised.validate()
         after = verdict_of(advised)
         warnings = sentences(all_warnings(advised))
+        noise = noise_offer(given)
 
     text = with_file_names(advised.analysis, names).to_toml()
     write_folder(out, {_ANALYSIS: text.encode(), **data}, _KIND, inputs)
@@ -61,6 +63,7 @@ def advise(paths: Sequence[Path], out: Path, settings: Sequence[str]) -> None:
         show_table(("", "As given", "Recommended"), rows)
         say("")
         say_verdict(after, "Verdict as recommended")
+    _say_noise(noise)
     for warning in warnings:
         say(f"Warning: {warning}", "yellow", errors=True)
     say(f"Written to {out / _ANALYSIS}" + (f", with the project's data in {out / _DATA_FOLDER}" if data else ""))
@@ -103,6 +106,15 @@ def _say_changes(changes: Sequence[Change]) -> None:
     for number, change in enumerate(changes, 1):
         say(f"  {number}. {change.text}. {change.reason}")
     say("")
+
+
+def _say_noise(offer: NoiseOffer) -> None:
+    for remedy in offer.remedies:
+        say(f"Offer: {remedy.text}, with the measurement-error model.", "bold")
+        say(f"  {remedy.outcome} To take it, add:")
+        say("  " + " ".join(as_flag(key, as_answer(value)) for key, value in remedy.changes.items()))
+    for note in offer.notes:
+        say(f"Note: {note}")
 
 
 def _shown(value: Any) -> str:

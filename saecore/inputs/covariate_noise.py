@@ -11,6 +11,7 @@ from saecore.inputs.margins import margin_level
 from saecore.inputs.terms import Piece, Terms
 from saecore.inputs.view import View
 from saecore.messages import Message, with_fix
+from saecore.models.registry import DEFAULT
 from saecore.numerics.arrays import Floats
 from saecore.settings import Data
 from saecore.settings.sections import CovariatePrecision
@@ -119,10 +120,11 @@ def _plain_term(data: Data, name: str, terms: Terms) -> Piece:
 def read_noise(data: Data, terms: Terms) -> dict[str, tuple[str, Floats]]:
     """For each listed covariate, by its name in the design and in the design's order: its precision's column, and c."""
     if not data.covariate_variances:
-        raise InputError(
+        sentence = (
             "The measurement-error model needs the precision of at least one covariate. Give it with "
             "'covariate_variances' in [data], or use the Fay-Herriot model."
         )
+        raise InputError(Message(sentence, fix={"model.kind": DEFAULT.name}))
     found: dict[str, tuple[str, Floats]] = {}
     faults = Faults()
     for name, given in data.covariate_variances.items():

@@ -8,6 +8,7 @@ import numpy as np
 from saecore.models.data import AreaData
 from saecore.numerics.arrays import Floats
 from saecore.numerics.roots import of_replicates
+from saecore.text import listed, percent
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,6 +46,10 @@ class NoisyData(AreaData):
         """Each covariate's mean sampling variance, over its variance between the areas in the model."""
         shares = noise_share(self.columns[self.in_model][:, self.positions], self.noise[self.in_model])
         return dict(zip(self.noisy, shares.tolist(), strict=True))
+
+    def noise_in_words(self) -> str:
+        shares = [f"{percent(share, 1)} of the spread of '{name}'" for name, share in self.noise_shares().items()]
+        return f"Sampling noise makes up {listed(shares, len(shares))} between the areas in the model."
 
     def replicate(self, index: int) -> Self:
         offset = None if self.offset is None else of_replicates(self.offset, slice(index, index + 1))

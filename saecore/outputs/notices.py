@@ -5,6 +5,7 @@ from saecore.advice.verdict import verdict_of
 from saecore.benchmarking.methods import METHODS
 from saecore.inputs.doubts import data_warnings
 from saecore.inputs.prepared import Prepared
+from saecore.inputs.screening.estimated import noise_notes
 from saecore.inputs.targets import EQUAL_WEIGHTS
 from saecore.messages import Message, Severity
 from saecore.outputs.benchmark_tables import aggregates_frame
@@ -102,7 +103,7 @@ def data_notes(prepared: Prepared) -> list[Message]:
             f"There is no sampling error in {prepared.table.view.where(prepared.exact)}, so the direct estimate is "
             "kept there, with an MSE of 0, and takes no part in the fit."
         )
-    return [note(sentence) for sentence in found]
+    return [note(sentence) for sentence in found] + noise_notes(prepared)
 
 
 def benchmark_notes(benchmarks: Benchmarks) -> list[Message]:

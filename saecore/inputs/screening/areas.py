@@ -6,19 +6,24 @@ from functools import cached_property
 import numpy as np
 
 from saecore.errors import InputError
+from saecore.inputs.covariate_noise import FORMS, form_of, precision_of
 from saecore.inputs.keys import counts_rows
 from saecore.inputs.prepared import Prepared
 from saecore.inputs.screening import traces
 from saecore.inputs.screening.base import OWN_ROLES, Ground, Refusal, Screen, Screened
 from saecore.inputs.screening.traces import Direct, Headings, rank_correlation
 from saecore.numerics.arrays import Floats, divide
-from saecore.tables.cleaning.vocabulary import CODES, NAMES, PLACES, says, words
+from saecore.tables.cleaning import census_bureau
+from saecore.tables.cleaning.vocabulary import CODES, NAMES, PLACES, role_by_name, says, words
 from saecore.tables.table import Table
 
 _SAMPLE_ROLES = ("successes", "sample_size", "effective_sample_size")
 _GROUPS = r"group|groupe|grupo|class|type|category|clust|cluster|strat(um|a|e)|estrato|dep|dept|division|urban|rural"
 _NOT_A_CODE = r"km ?2?|ha|hectares|acres|sq|size|land|total|pop|population|count|number of|per|pct|share|rate|income"
 _COUNT_OR_RANK = rf"{NAMES['successes']}|^n|^count$|rank|rang|z ?score|\w+ntile|decile"
+_ALIKE_IN_ONE_FILE = 0.5
+_ALIKE_IN_TWO_FILES = 0.9
+"""The rank correlation of two precisions that points to one sample. Two surveys both favour the larger areas."""
 _MOST_LEVELS = 60
 _MOST_DENOMINATORS = 12
 
@@ -72,12 +77,67 @@ class AreaScreen(Screen):
             return Refusal(Ground.DOUBT, "is named like a count or a rank, in the survey's own file")
         return None
 
-    def _trace_in_name(self, title: str) -> str | None:
+    def _headings_of(self, title: str) -> Headings:
         home = self._home(title)
         if home not in self._headings:
             self._headings[home] = Headings(home, home is self.survey)
-        headings = self._headings[home]
-        if title in headings.precisions:
+        return self._headings[home]
+
+    @cached_property
+    def _given_precisions(self) -> dict[str, str]:
+        """The column of each covariate whose noise the model allows for."""
+        if "data.covariate_variances" not in self.prepared.choice.kind.uses:
+            return {}
+        given = self.data.covariate_variances.items()
+        return {self.view.title(name): self.view.title(form_of(precision_of(each))[1]) for name, each in given}
+
+    def own_precision(self, title: str) -> tuple[str, str] | None:
+        """The form and the column of the variance, standard error or margin that evidently is this column's."""
+        headings = self._headings_of(title)
+        if title in headings.precisions or not self.view.is_numeric(title) or self._is_code(title):
+            return None
+        if title in self.in_roles((*_SAMPLE_ROLES, "reference")) or traces.describes_the_sample(title):
+            return None
+        for column in filter(None, headings.precisions_of(title) or [headings.precision_after(title)]):
+            names = (
+                column,
+                headings.table.columns[column].label,
+                census_bureau.part_of(column, headings.table.columns),
+            )
+            form = next(filter(None, (role_by_name(name or "") for name in names)), None)
+            if form not in FORMS or not self.view.is_numeric(column) or column in self.in_roles(OWN_ROLES):
+                continue
+            if headings.precisions_of(title) or not self._is_of_the_estimate(column):
+                return form, column
+        return None
+
+    def sign_of_same_survey(self, title: str, precision: str) -> str | None:
+        """Why a column with this precision seems to come from the same sample as the direct estimates."""
+        is_beside = self._is_in_survey_file(title)
+        if is_beside and traces.is_same_measure(title, self.measure or ""):
+            return "is the same measure for another period or group, in the survey's own file"
+        if reason := self._trace_in_values(title):
+            return reason
+        both = [title, self.view.title(self.measure)] if self.survey and self.measure else []
+        if both and all(self._home(each).is_from_census_bureau(each) for each in both):
+            return "comes from a table of the US Census Bureau, as the direct estimates do"
+        errors = self._values(precision)
+        alike = max(
+            rank_correlation(errors, self.direct.variance),
+            -rank_correlation(errors, self.prepared.table.sample_size[self.rows]),
+        )
+        if alike > (_ALIKE_IN_ONE_FILE if is_beside else _ALIKE_IN_TWO_FILES):
+            return "is precise in the same areas as the direct estimates, as if it came from the same sample"
+        unsampled = np.isnan(self.prepared.table.direct)
+        if unsampled.any() and np.array_equal(np.isnan(self.view.numbers(title)), unsampled):
+            return "is missing just where the direct estimates are, as if it came from the same sample"
+        return None
+
+    def _trace_in_name(self, title: str) -> str | None:
+        if title in self._given_precisions:
+            return self.sign_of_same_survey(title, self._given_precisions[title])
+        headings = self._headings_of(title)
+        if title in headings.precisions or title in self._given_precisions.values():
             return "is a precision or a confidence limit"
         if title in self.in_roles(_SAMPLE_ROLES):
             return "counts the sample or its cases"

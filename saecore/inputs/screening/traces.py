@@ -30,6 +30,8 @@ _OF_THE_SAMPLE = (
 )
 _PERIODS = r"(19|20)\d\d( \d\d\b)?|(?<=[a-z ])\d\d\b|\b(prev|previous|last|prior|lag|year|q[1-4])\b"
 _PARTS = r"\b(males?|females?|men|women|hommes|femmes|hombres|mujeres|urban|rural|total|all|rank|z|score|change)\b"
+_SUMMARY = r"mean|avg|average|median|min|max|sum|moyenne|media|promedio"
+_UNITS = frozenset({"pct", "percent", "rate", "share"})
 _FEWEST_AREAS = 8
 _CHANCE = 1e-3
 
@@ -62,15 +64,33 @@ class Headings:
         if len(text) == 1:
             return False
         if role_by_name(text) in _PRECISIONS or role_by_name(self.table.columns[title].label) == "margin_of_error":
-            return self.is_the_surveys or not says(_SPREAD, text)
+            return self.is_the_surveys or not says(_SPREAD, text) or self._is_sampling_variance(title)
         # 'lower' is a limit in rate_lower beside rate, and not in lower_secondary.
         is_a_side = says(_SIDES, text) and (not self.stems[title] or self.stems[title] in self.plain_stems)
         return says(_INTERVAL, text) or is_a_side
 
+    def _is_sampling_variance(self, title: str) -> bool:
+        """`pov_var` beside `pov` is, whereas `ndvi_var` beside `ndvi_mean` is a spread."""
+        others = [other for other in self.titles if other != title and self.measures_alike(title, other)]
+        return role_by_name(title) == "variance" and bool(others) and not any(says(_SUMMARY, each) for each in others)
+
+    def measures_alike(self, one: str, other: str) -> bool:
+        """Whether two titles name one measure, as `inactive_pct` and `inactive_se` do."""
+        stem = self.stems[one] - _UNITS
+        return bool(stem) and stem == self.stems[other] - _UNITS
+
     def precision_of(self, title: str) -> str | None:
         """The precision that shares the column's name."""
+        return next(iter(self.precisions_of(title)), None)
+
+    def precisions_of(self, title: str) -> list[str]:
+        """All that share its name, or that lack only its unit and have no better owner."""
         stem = self.stems[title]
-        return next((other for other in self.precisions if stem and self.stems[other] == stem), None)
+        exact = [other for other in self.precisions if stem and self.stems[other] == stem]
+        if exact or not stem & _UNITS:
+            return exact
+        owned = {self.stems[each] for each in self.titles if each not in self.precisions}
+        return [each for each in self.precisions if self.measures_alike(title, each) and self.stems[each] not in owned]
 
     def precision_after(self, title: str) -> str | None:
         """The precision that stands next, unless its name gives it to another column."""

@@ -108,7 +108,11 @@ def fit_statistics(fit: Fit) -> dict[str, str]:
         del figures["iterations"]
     if not fit.supports(HasCriteria):
         figures |= dict.fromkeys(("log_likelihood", "aic", "bic", "caic"))
-    return {title: _statistic(key, figures[key]) for key, title in _FIGURES.items() if figures.get(key) is not None}
+    shown = {title: _statistic(key, figures[key]) for key, title in _FIGURES.items() if figures.get(key) is not None}
+    for key, share in figures.items():
+        if key.startswith("noise_share["):
+            shown[f"Noise in {key.removeprefix('noise_share[')[:-1]}"] = f"{share:.1%} of its spread"
+    return shown
 
 
 def _finding(check: Check) -> str:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from saecore.errors import InputError
-from saecore.messages import Code, Message, Severity
+from saecore.messages import Code, Message
 from saecore.models.area.area_level import AreaFit, AreaModel
 from saecore.models.area.measurement_error.covariates import TrueCovariates
 from saecore.models.area.measurement_error.equations import Equations
@@ -22,7 +22,7 @@ from saecore.models.values import FitStatistics, Residuals, Uncertainty, normal_
 from saecore.numerics.arrays import Floats
 from saecore.numerics.roots import of_replicates
 from saecore.progress import Progress, no_progress
-from saecore.text import counted, listed, percent
+from saecore.text import counted, percent
 
 _MOST_EXACT = 2000
 _REACH = 0.02
@@ -106,7 +106,7 @@ class MeasurementError(AreaModel[SolverOptions]):
             "The estimates come from a Fay-Herriot model with measurement error (Ybarra and Lohr 2008), which trusts "
             "the regression less in areas whose covariates are noisy. The covariates' errors were taken to be "
             "independent of each other and of the direct estimates. The area variance was estimated by moments, and "
-            f"mean squared errors (MSEs) by a jackknife. {noise_in_words(self.data)}"
+            f"mean squared errors (MSEs) by a jackknife. {self.data.noise_in_words()}"
         )
 
 
@@ -204,7 +204,7 @@ class MeasurementErrorFit(AreaFit, HasJointErrors):
             elif 0 < share < _NO_NOISE:
                 sentence = f"'{name}' has almost no noise. Check that its precision is in the same units as itself."
                 found.append(Message(sentence, subjects=(name,)))
-        return [*found, Message(noise_in_words(data), severity=Severity.NOTE)]
+        return found
 
     def joint_errors(self) -> JointErrors:
         """Each area's error holds (1 − γ)z'(β̂ − β)."""
@@ -224,11 +224,6 @@ class MeasurementErrorFit(AreaFit, HasJointErrors):
         truth += np.sqrt(self.area_variance[0]) * departure.effects(rng, truth.shape)
         data = data.with_direct(truth + np.sqrt(data.variance) * rng.standard_normal(truth.shape))
         return Draw(replace(self.model, data=replace(data, offset=seen)), truth)
-
-
-def noise_in_words(data: NoisyData) -> str:
-    shares = [f"{percent(share, 1)} of the spread of '{name}'" for name, share in data.noise_shares().items()]
-    return f"Sampling noise makes up {listed(shares, len(shares))} between the areas in the model."
 
 
 def _nearly_all_noise(data: NoisyData) -> Message:
