@@ -94,8 +94,17 @@ def tables() -> Iterator[tuple[str, pd.DataFrame]]:
     rows = []
     for setting in SETTINGS:
         for model, found in scores(setting, SURVEYS).items():
-            row = {"Outlying": setting.outlying, "Areas": setting.areas, "ψ/σ²": f"{setting.sampling:g}", "Model": model}
-            for title, name, form in (("Error", "error", ".3f"), ("MSE", "mse", ".2f"), ("Coverage", "coverage", ".1%")):
+            row = {
+                "Outlying": setting.outlying,
+                "Areas": setting.areas,
+                "ψ/σ²": f"{setting.sampling:g}",
+                "Model": model,
+            }
+            for title, name, form in (
+                ("Error", "error", ".3f"),
+                ("MSE", "mse", ".2f"),
+                ("Coverage", "coverage", ".1%"),
+            ):
                 keys = [key for key in (f"other {name}", f"outlying {name}") if key in found]
                 row[title] = " / ".join(f"{found[key]:{form}}" for key in keys)
             assert found["converged"] == 1

@@ -8,7 +8,18 @@ from saecore.errors import InputError
 from saecore.projects.folders import add_files
 from saecore.text import quoted, suggestion
 
-NAMES = ("unemployment", "milk", "corn", "schools", "screening", "undercount", "years", "districts", "activity")
+NAMES = (
+    "unemployment",
+    "milk",
+    "corn",
+    "schools",
+    "screening",
+    "undercount",
+    "years",
+    "districts",
+    "harvest",
+    "activity",
+)
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ import numpy as np
 from saecore.advice.borrowing import can_borrow
 from saecore.advice.changes import Change, Evidence, explain_changes
 from saecore.advice.ideas import safe_smoothings
+from saecore.advice.outliers import can_resist, coverage_of_outlying, grade_of_outlying, outlying_areas
 from saecore.advice.remedies import switch_to
 from saecore.advice.shapes import LeftOut, gain, left_out, shapes_for, squared_terms
 from saecore.advice.weighing import cost_of_ignoring_clusters, weigh_checks, with_cluster_effect
@@ -241,6 +242,45 @@ def _enter_spatial_model(contest: Contest, mean: Mean, smoothing: Mapping[str, A
             contest.candidates.pop()
 
 
+def _with_robust_model(contest: Contest, mean: Mean, evidence: Evidence) -> Contest:
+    """A second contest, on stand-ins with outlying areas, if the robust model clearly wins it. Otherwise the first.
+
+    It must cover the outlying areas tolerably, and lose nothing on the usual stand-ins, in case they are chance.
+    """
+    rival = contest.ranked()[0]
+    if mean.shape != "linear" or not can_resist(rival.pipeline.prepared):
+        return contest
+    changes = switch_to(rival.analysis, registry.FOR_OUTLIERS)
+    del changes["benchmark.allocation"]
+    try:
+        robust = _other(rival.pipeline, changes)
+        if not len(outlying_areas(robust.fitted)):
+            return contest
+    except InputError:
+        return contest
+    second = Contest(AreaStage(robust.prepared, mean.fits), contest.progress)
+    second.enter(rival.pipeline, {})
+    if not second.candidates:
+        return contest
+    second.enter(robust, {})
+    second.enter(robust, {"model.bias_correction": True})
+    usual = second.candidates[0]
+    level = rival.analysis.uncertainty.level
+    for candidate in second.ranked():
+        if candidate is usual:
+            break
+        ratio = candidate.scores.error_over(usual.scores)
+        is_clear = ratio.value + 2 * ratio.error < 1 - _TIE
+        if not is_clear or grade_of_outlying(coverage_of_outlying(candidate.pipeline.fitted, candidate.scores), level):
+            continue
+        by_chance = rehearse(contest.stage, candidate.pipeline.prepared, Plan(level), contest.progress).model
+        if _is_tied(Candidate(candidate.pipeline, by_chance), rival):
+            evidence.resisting = 1 - ratio.value
+            second.candidates = [usual, candidate]
+            return second
+    return contest
+
+
 def _area_contest(pipeline: Pipeline, evidence: Evidence) -> Contest:
     needs = pipeline.prepared.choice.needs
     # Counts and census counts are columns that only the user's own model has a use for.
@@ -278,7 +318,7 @@ def _area_contest(pipeline: Pipeline, evidence: Evidence) -> Contest:
         )
     if can_borrow(base.prepared) and any(domain.correlation for domain in stage.surveys.domains):
         _enter_spatial_model(contest, mean, smoothing, evidence)
-    return contest
+    return _with_robust_model(contest, mean, evidence)
 
 
 def _clusters_matter(pipeline: Pipeline) -> bool:

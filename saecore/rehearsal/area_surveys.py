@@ -11,12 +11,14 @@ from saecore.inputs.neighbours import neighbourhood_of
 from saecore.inputs.prepared import Prepared
 from saecore.models.area.measurement_error.model import MeasurementError
 from saecore.models.area.rao_yu.model import RaoYu
+from saecore.models.area.robust.model import RobustFayHerriot
 from saecore.models.data import Neighbourhood
 from saecore.numerics.arrays import Floats
 from saecore.numerics.streams import Stream, generator
 from saecore.rehearsal.correlation import correlation_of
 from saecore.rehearsal.effects import Effects
 from saecore.rehearsal.noisy_covariates import NoisyCovariates
+from saecore.rehearsal.outliers import outlying_stand_ins
 from saecore.rehearsal.over_time import OverTime
 from saecore.rehearsal.safe_fit import SafeFit
 from saecore.survey import direct as direct_estimators
@@ -52,6 +54,10 @@ class DomainSurveys:
         standardized = fit.residuals().standardized[0]
         shrinkage = fit.shrinkage[0, self.sampled]
         self.effects = Effects.of(standardized, shrinkage, self.prediction[self.sampled], self.prediction)
+        if isinstance(domain.model, RobustFayHerriot) and (outlying := outlying_stand_ins(safe)):
+            self.prediction = outlying.prediction
+            self.deviation = outlying.deviation
+            self.effects = outlying.effects
         self.correlation = correlation_of(fit, neighbours, rng) if neighbours else None
         self.noisy = NoisyCovariates(safe, domain.model) if isinstance(domain.model, MeasurementError) else None
         if self.noisy:

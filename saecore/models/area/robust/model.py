@@ -98,7 +98,7 @@ class RobustFayHerriot(AreaModel[RobustOptions]):
             "The estimates are robust predictors under the area-level model of Fay and Herriot (1979). Residuals "
             f"beyond {self.options.tuning:g} standard deviations were cut by Huber's function, so that outlying areas "
             f"have little say in the coefficients and the area variance. {outlier} Mean squared errors (MSEs) come "
-            "from a formula that adds the squared effect of the cut, and run low for areas that truly differ."
+            "from a formula that adds the squared effect of the cut, and are unreliable for outlying areas."
         )
 
 
