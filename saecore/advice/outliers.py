@@ -1,5 +1,7 @@
 """Changing to the robust model, and how its outlying areas fare."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from saecore.advice.borrowing import changing_to, is_plain_area_model
@@ -62,10 +64,14 @@ def grade_of_outlying(coverage: Figure | None, level: float) -> Grade:
 
 
 def robust_remedies(analysis: Analysis, prepared: Prepared) -> list[Remedy]:
+    """Without the bias correction, and with it."""
     if not can_resist(prepared):
         return []
     kind = registry.FOR_OUTLIERS
-    return changing_to(kind, f"Give outlying areas less weight, with the {kind.title} model", analysis, prepared)
+    plain = changing_to(kind, f"Give outlying areas less weight, with the {kind.title} model", analysis, prepared)
+    text = f"Keep outlying areas near their own data, with the bias-corrected {kind.title} model"
+    corrected = changing_to(kind, text, analysis, prepared)
+    return plain + [replace(each, changes=each.changes | {"model.bias_correction": True}) for each in corrected]
 
 
 def robust_relief(other: Pipeline, domain: int, names: tuple[str, ...]) -> str | None:
@@ -78,5 +84,5 @@ def robust_relief(other: Pipeline, domain: int, names: tuple[str, ...]) -> str |
     words = f"it treats {count:,} of the areas as outlying, so that they cannot sway the rest"
     coverage = published_coverage_of_outlying(other)
     if coverage:
-        words += f", though the intervals of such areas cover {percent(coverage.value, 0)}"
+        words += f", and in rehearsal the intervals of such areas cover {percent(coverage.value, 0)}"
     return words
