@@ -24,6 +24,7 @@ _MOST_TRIED = 5
 _MOST_OFFERED = 2
 _CLEAR_SLOPE = 2.0
 """In standard errors."""
+_GAIN = "Allowing for it helps where the noise differs between areas, though not in unsampled ones."
 _CONDITION = (
     "Do so only if it comes from another survey than the direct estimates, so that their errors are independent."
 )
@@ -95,7 +96,7 @@ def _offer(pipeline: Pipeline) -> NoiseOffer:
         titles = [each.title for each in ignored]
         try:
             _ = pipeline.varied(changes).detached().fitted
-            outcome = " ".join([*(each.in_words() for each in ignored), _CONDITION])
+            outcome = " ".join([*(each.in_words() for each in ignored), _GAIN, _CONDITION])
             remedies.append(Remedy(f"Allow for the noise in {listed(titles, 3)}", changes, outcome=outcome))
         except InputError as error:
             notes.append(f"The measurement-error model cannot allow for the noise in {quoted(titles, 3)}. {error}")

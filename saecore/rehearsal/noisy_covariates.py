@@ -21,7 +21,7 @@ class NoisyCovariates:
         self.fit = replace(model, data=own).fit()
         fit = self.fit
         total = fit.total_variance[0, inside]
-        area_variance = _above_zero(fit.area_variance[0], np.sqrt(2 * np.sum(total**2)) / len(total))
+        area_variance = _above_zero(fit.area_variance[0], fit.area_variance_error)
         self.deviation = np.full(len(inside), np.sqrt(area_variance))
         shown = area_variance / (total - fit.area_variance[0] + area_variance)
         # One band: a residual here falls as the prediction rises, since both hold the covariates' noise.

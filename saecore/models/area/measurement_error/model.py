@@ -25,7 +25,7 @@ from saecore.progress import Progress, no_progress
 from saecore.text import counted, percent
 
 _MOST_EXACT = 2000
-_REACH = 0.02
+_REACH = 0.01
 _MOST_EXACT_IF_DRAWN = 150
 _REACH_IF_DRAWN = 0.15
 """Drawn surveys are refitted in hundreds, and their MSEs need only three digits."""
@@ -185,6 +185,17 @@ class MeasurementErrorFit(AreaFit, HasJointErrors):
         shares = self.model.data.noise_shares()
         return replace(super().statistics(), others={f"noise_share[{name}]": share for name, share in shares.items()})
 
+    @property
+    def area_variance_error(self) -> float:
+        """The standard error of the moment estimate of σ², √(2ΣV²)/m."""
+        total = self.total_variance[0, self.in_model]
+        return float(np.sqrt(2 * np.sum(total**2)) / len(total))
+
+    @property
+    def _is_unsure_where_exact(self) -> bool:
+        variance = self.model_variance[0]
+        return bool(self.area_variance[0] < 2 * self.area_variance_error and variance.min() < variance.mean() / 2)
+
     def messages(self) -> list[Message]:
         data = self.model.data
         found = super().messages()
@@ -194,6 +205,12 @@ class MeasurementErrorFit(AreaFit, HasJointErrors):
                 "accounts for all the residuals. The MSEs may be too small. Check that no variance is overstated."
             )
             found.append(Message(sentence, Code.ZERO_AREA_VARIANCE))
+        elif self._is_unsure_where_exact:
+            sentence = (
+                "The covariates' noise hides the area variance, which is under two standard errors from zero. Where "
+                "the covariates are most precise, the MSEs rest on it alone, and the intervals may be too narrow."
+            )
+            found.append(Message(sentence))
         for name, share in data.noise_shares().items():
             if share > _MUCH_NOISE:
                 sentence = (
