@@ -7,6 +7,7 @@ from saecore.inputs.neighbours import neighbours_of
 from saecore.inputs.prepared import Prepared
 from saecore.inputs.role_titles import TITLES
 from saecore.inputs.sample_design import design_in_words
+from saecore.inputs.screening.estimated import noise_notes
 from saecore.inputs.variances import fills_gaps
 from saecore.outputs.neighbour_text import neighbours_in_words
 from saecore.outputs.wording import Wording
@@ -135,6 +136,8 @@ def _model(fitted: Fitted) -> list[str]:
         sentences.append(f"Area effects were scaled by {words.column(data.effect_scale)}.")
     if fitted.prepared.choice.needs.neighbours and (neighbours := neighbours_of(fitted.prepared.sources)):
         sentences.append(neighbours_in_words(neighbours))
+    if data.covariate_variances:
+        sentences += [note.sentence for note in noise_notes(fitted.prepared)]
     if data.split_by:
         sentences.append(f"A separate model was fitted for each {words.column(data.split_by)}.")
     if model.min_sample_size:

@@ -106,7 +106,7 @@ class MeasurementError(AreaModel[SolverOptions]):
             "The estimates come from a Fay-Herriot model with measurement error (Ybarra and Lohr 2008), which trusts "
             "the regression less in areas whose covariates are noisy. The covariates' errors were taken to be "
             "independent of each other and of the direct estimates. The area variance was estimated by moments, and "
-            f"mean squared errors (MSEs) by a jackknife. {self.data.noise_in_words()}"
+            "mean squared errors (MSEs) by a jackknife."
         )
 
 
