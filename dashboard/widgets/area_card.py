@@ -105,9 +105,11 @@ def _area_card(figures: AreaFigures, level: float, when: str) -> None:
         lines += [
             f"Weight of its own data: {figures.shrinkage:.2f}",
             f"Standardized residual: {figures.residual:.2f}",
-            f"Leverage: {figures.leverage:.3f}",
-            f"Chance the model beats direct: {percent(figures.chance_model_better, 0)}",
         ]
+        if not np.isnan(figures.leverage):
+            lines.append(f"Leverage: {figures.leverage:.3f}")
+        if not np.isnan(figures.chance_model_better):
+            lines.append(f"Chance the model beats direct: {percent(figures.chance_model_better, 0)}")
     if not np.isnan(figures.robust_weight):
         lines.append(f"Robust weight: {figures.robust_weight:.2f}" + (", outlying" if figures.is_outlying else ""))
     st.caption("  \n".join(map(md, lines)))

@@ -128,7 +128,7 @@ def _model_changes(before: Pipeline, after: Pipeline, evidence: Evidence) -> Ite
         if method == "adm":
             reason = "It never takes the area variance for zero, which would give the areas' own data no weight."
         yield Change(f"Estimate the area variance by {METHODS[method]}", reason, settings)
-    if advised.model.kind != given.model.kind and setting(advised, "model.bias_correction"):
+    if _differing(given, advised, "model.bias_correction").get("model.bias_correction"):
         reason = "It keeps the outlying areas' own estimates near their data, and did better in rehearsal."
         yield Change("Use the bias correction", reason, {"model.bias_correction": True})
     if "estimator" in kind.keys and (settings := _differing(given, advised, "model.estimator")):

@@ -18,8 +18,8 @@ from saecore.rehearsal.scores import Figure, Scores
 from saecore.settings import Analysis
 from saecore.text import percent
 
-_COVERAGE = {Grade.CAUTION: THIRD_COVERAGE[Grade.UNSOUND]}
-"""Every model covers its furthest areas less often than it claims, and they are few, so the limit is a low one."""
+_COVERAGE = {Grade.CAUTION: THIRD_COVERAGE[Grade.CAUTION]}
+"""They are few, and are named, so they never make the whole analysis unsound."""
 
 
 def can_resist(prepared: Prepared) -> bool:

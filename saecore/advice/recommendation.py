@@ -297,6 +297,8 @@ def _area_contest(pipeline: Pipeline, evidence: Evidence) -> Contest:
         contest.enter(base, {})
         if needs.variance == "smoothed":
             contest.enter(base, smoothings[0])
+        if "bias_correction" in base.prepared.choice.kind.keys and len(outlying_areas(base.fitted)):
+            contest.enter(base, {"model.bias_correction": True})
     if is_bound:
         return contest
     if not takes(registry.FOR_SHAPE[mean.shape], base.analysis.data):

@@ -124,6 +124,9 @@ def diagnostic_columns(model: Estimates) -> dict[str, Any]:
     columns["direct_cv"] = direct_cv(prepared)
     columns["rrmse"] = model.rrmse
     columns["chance_model_better"] = chance_model_wins(shrinkage, columns["standardized_residual"])
+    if "robust_weight" in columns:
+        # The formula is for an estimate that is linear in the direct one, as those with a cut residual are not.
+        columns["chance_model_better"][columns["robust_weight"] < 1] = np.nan
     if len(prepared.domains) > 1:
         columns["domain"] = np.full(len(prepared.status), None, object)
         for domain in prepared.domains:
