@@ -5,6 +5,7 @@ import streamlit as st
 
 from dashboard.state.session import workspace
 from dashboard.state.workspace import Workspace
+from dashboard.widgets.covariate_noise import show_noise_offer
 from dashboard.widgets.figures import named_chart, show_chart
 from dashboard.widgets.file_cards import show_file
 from dashboard.widgets.messages import answer, guarded, heading, md, offer, show_table, show_warnings
@@ -114,6 +115,8 @@ def first_screen(space: Workspace) -> None:
             doubts(space)
         space.fitted()
     if space.pipeline.fitted_if_ready:
+        with warnings:
+            show_noise_offer(space, "data noise", with_notes=False)
         with right, guarded(space, "Data:charts"):
             if chart := named_chart(space, "estimates"):
                 show_chart(space, chart)

@@ -101,7 +101,7 @@ def test_the_rehearsal_draws_the_covariate_again():
 
 @pytest.mark.parametrize(
     ("column", "values"),
-    [("inactive_variance", ERROR**2), ("inactive_se", ERROR), ("inactive_moe", norm.ppf(0.975) * ERROR)],
+    [("inactive_variance", ERROR**2), ("inactive_se", ERROR), ("inactive_moe90", norm.ppf(0.95) * ERROR)],
 )
 @pytest.mark.parametrize("is_apart", [False, True])
 def test_a_precision_is_noticed_and_the_model_offered(column, values, is_apart):
@@ -129,6 +129,18 @@ def test_ignoring_known_noise_draws_a_note_and_switching_mends_it():
     switched = pipeline.varied(changes_to(pipeline, FOR_NOISY_COVARIATES))
     assert switched.analysis == run()._pipeline.analysis
     assert switched.varied(changes_to(switched, DEFAULT)).analysis == pipeline.analysis
+
+
+def test_domains_smoothing_and_factors_equal_separate_runs():
+    table = TABLE.assign(half=np.arange(60) // 30, kind=np.where(np.arange(60) % 3, "town", "country"))
+    settings = {
+        "data": ROLES | {"covariate_variances": {"inactive_pct": "inactive_variance"}},
+        "smoothing": {"kind": "log_linear"},
+        "model": {"kind": "measurement_error", "covariates": ["factor(kind)", "inactive_pct"]},
+    }
+    split = saecore.run(settings | {"data": settings["data"] | {"split_by": "half"}}, areas=table)
+    assert_allclose(split.estimates["mse"][30:], saecore.run(settings, areas=table[30:]).estimates["mse"])
+    assert split._pipeline.performance().coverage.value > 0.85
 
 
 def test_the_forms_survive_saving(tmp_path):

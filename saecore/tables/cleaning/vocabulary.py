@@ -16,7 +16,7 @@ COUNTER = r"column \d+|unnamed \d+|row( (number|no|num|id))?|rowid|index|obs|x|n
 NAMES = {
     "area": rf"\b({PLACES}|{CODES})\b",
     "label": rf"\b(name|nom|nombre|label|libelle|libgeo|{PLACES})\b",
-    "margin_of_error": r"\b(moe|margin( of error)?|marge( d erreur)?|margen( de error)?)\b",
+    "margin_of_error": r"\b(moe(68|80|90|95|99)?|margin( of error)?|marge( d erreur)?|margen( de error)?)\b",
     "cv": r"\b(cv|rse|coef\w* (of |de )?variation|coef\w* (de )?variacion|relative (standard|std) err\w*|"
     r"err(or|eur) (\w+ ){0,2}relati(vo|ve))\b",
     "standard_error": (
