@@ -75,7 +75,10 @@ def robust_remedies(analysis: Analysis, prepared: Prepared) -> list[Remedy]:
 
 
 def robust_relief(other: Pipeline, domain: int, names: tuple[str, ...]) -> str | None:
-    """What the robust model does for a check that names these areas, or None if it treats none of them as outlying."""
+    """What the robust model does for a check that names these areas.
+
+    None if it treats none of them as outlying, or covers such areas too seldom.
+    """
     diagnosis = other.fitted.diagnoses[domain]
     outlying = outlying_in(diagnosis.fit)
     if outlying is None or not np.isin(diagnosis.names[outlying[0]], names).any():
@@ -83,6 +86,8 @@ def robust_relief(other: Pipeline, domain: int, names: tuple[str, ...]) -> str |
     count = int(outlying[0].sum())
     words = f"it treats {count:,} of the areas as outlying, so that they cannot sway the rest"
     coverage = published_coverage_of_outlying(other)
+    if grade_of_outlying(coverage, other.analysis.uncertainty.level):
+        return None
     if coverage:
         words += f", and in rehearsal the intervals of such areas cover {percent(coverage.value, 0)}"
     return words

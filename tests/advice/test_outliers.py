@@ -60,7 +60,7 @@ def test_the_verdict_warns_where_outlying_areas_are_badly_covered():
 
 def test_it_is_a_remedy_for_normality(plain):
     check = next(check for check in plain.checks(0) if check.name == "normality")
-    *_, remedy = [each for each in tried.for_check(plain, 0, check) if each.changes.get("model.kind") == ROBUST]
+    (remedy,) = [each for each in tried.for_check(plain, 0, check) if each.changes.get("model.kind") == ROBUST]
     assert "treats 4 of the areas as outlying" in remedy.outcome
 
 
