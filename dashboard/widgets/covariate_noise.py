@@ -22,8 +22,6 @@ _MOST_CONTROLS = 40
 
 
 def show_noise_offer(space: Workspace, key: str, with_notes: bool) -> None:
-    if space.work.awaits_advice:
-        return
     with suppress(InputError):
         found = noise_offer(space.pipeline)
         offer(space, found.remedies, key)
@@ -86,7 +84,7 @@ def _one_covariate(space: Workspace, name: str, numeric: list[str], captions: Ma
                 max_value=99.99,
                 step=1.0,
                 format="%g",
-                placeholder="As named, or 95",
+                placeholder="By name",
             )
 
 

@@ -266,7 +266,7 @@ def _build(data: NoisyData, options: SolverOptions) -> MeasurementError:
 
 KIND = Kind(
     name="measurement_error",
-    title="Measurement-error Fay-Herriot",
+    title="Measurement error",
     suits="For a covariate that comes from another survey, with its own standard error, variance or margin.",
     data=NoisyData,
     options=SolverOptions,
