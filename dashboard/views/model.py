@@ -101,7 +101,7 @@ def results(space: Workspace) -> None:
 def the_fit(space: Workspace) -> None:
     """The settings stay on show when the fit fails, since they are the way out."""
     lead = st.container()
-    left, right = st.columns(2, gap="medium")
+    left, right = st.container(key="fit_and_chart").columns(2, gap="medium")
     if fitted := space.pipeline.fitted_if_ready:
         with lead, guarded(space, "Model:results"):
             answer(prose.strength(fitted.fits[space.domain], space.analysis.model))

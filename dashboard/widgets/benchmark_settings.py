@@ -1,5 +1,6 @@
 """The benchmark to publish, in the sidebar, and the choices on the Benchmarking page."""
 
+import re
 from functools import partial
 from typing import Any
 
@@ -19,6 +20,7 @@ from saecore.inputs.derived_groups import group_in_words
 from saecore.inputs.periods import group_name
 from saecore.outputs.benchmark_tables import starting_targets
 from saecore.settings.targets import by_path, nested
+from saecore.text import listed
 
 
 def _switch(space: Workspace, method: str, on: bool) -> None:
@@ -90,7 +92,19 @@ def show_methods(space: Workspace) -> None:
                 if name in chosen:
                     later(space, f"harm:{name}", partial(_show_harm, space, name), "Rehearsing…")
     if reasons:
-        st.caption(md(" ".join(f"{title} does not apply. {reason}" for title, reason in reasons.items())))
+        st.caption(md(_ruled_out(reasons)))
+
+
+def _ruled_out(reasons: dict[str, str]) -> str:
+    """A reason that several methods share is given once."""
+    parts = []
+    for reason in dict.fromkeys(reasons.values()):
+        titles = [title for title in reasons if reasons[title] == reason]
+        if len(titles) == 1:
+            parts.append(f"{titles[0]} does not apply. {reason}")
+        else:
+            parts.append(f"{listed(titles)} do not apply. {re.sub('^It ', 'Each ', reason)}")
+    return " ".join(parts)
 
 
 def _targets(space: Workspace) -> None:

@@ -77,6 +77,9 @@ def _holding_what_it_names(analysis: Analysis, sentence: str) -> list[str]:
         terms = [value] if isinstance(value, str) else value
         if any(names & {term, *re.split(r"[():]", term)} for term in terms):
             paths.append(path)
+    # A covariate's column may also name the regions, say, which is then not at fault.
+    if "model.covariates" in paths and "covariate" in sentence:
+        return [path for path in paths if path in _TERMS or path.startswith("data.")]
     return paths
 
 
@@ -164,7 +167,8 @@ def show_controls(space: Workspace, faults: Sequence[Message], key: str) -> list
         if found := _widget(space, path):
             widget, value = found
             change = partial(_change, space, path)
-            controls.bound(widget, label_of(path), f"fix:{key}:{path}", value, change, width=200)
+            width = 420 if isinstance(value, list) else 200
+            controls.bound(widget, label_of(path), f"fix:{key}:{path}", value, change, width=width)
         elif not show_file_control(space, path, sentences(faults), f"fix:{key}:{path}"):
             pages.append(_PAGES.get(path.partition(".")[0], "Export"))
     return list(dict.fromkeys(pages))

@@ -58,9 +58,9 @@ def _axis(chart: Chart, which: str) -> Layout:
     low, high = chart.extent(which)
     layout = {
         "title": {
-            "text": escaped(axis.label, 44 if which == "y" else 60),
+            "text": escaped(axis.label, 44),
             "font": {"size": 13},
-            "standoff": 14 if which == "y" else 8,
+            "standoff": 14 if which == "y" or chart.aside else 8,
         },
         "range": _range(chart, which),
         "type": "log" if axis.log else "linear",
