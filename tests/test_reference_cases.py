@@ -14,10 +14,12 @@ CASES = sorted((ROOT / "tests" / "reference" / "cases").iterdir())
 
 
 def check_table(results, case, expected):
-    want = pd.read_csv(case / "expected.csv", dtype={"area": str})
-    got = results.estimates.merge(results.diagnostics, on="area")
-    key = (lambda code: code) if expected.get("exact_ids") else loosest
-    want, got = (table.set_index(table["area"].map(key)).drop(columns="area") for table in (want, got))
+    want = pd.read_csv(case / "expected.csv", dtype={"area": str, "period": str})
+    keys = [key for key in ("area", "period") if key in want]
+    got = results.estimates.merge(results.diagnostics, on=keys).astype(dict.fromkeys(keys, str))
+    if not expected.get("exact_ids"):
+        want, got = (table.assign(area=table["area"].map(loosest)) for table in (want, got))
+    want, got = (table.set_index(keys) for table in (want, got))
     assert set(got.index) == set(want.index)
     for name, values in want.items():
         slack = expected["rtol"] * np.maximum(values.abs(), values.abs().max() / 100)
