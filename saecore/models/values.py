@@ -26,6 +26,8 @@ class Residuals:
     expected: Floats
     variance_share: Floats
     whiten: Callable[[Floats], Floats]
+    regressors: Floats | None = None
+    """The first replicate's rows z, where those of the design are not independent of the residuals."""
 
 
 @dataclass(frozen=True)

@@ -86,9 +86,12 @@ class Diagnosis:
 
     @cached_property
     def basis(self) -> Floats:
+        residuals = self.patterns.residuals
+        if residuals.regressors is not None:
+            return residual_checks.whitened_basis(residuals, residuals.regressors)
         design = self.fit.model.data.design.matrix
         observed = self.domain.observed
-        return residual_checks.whitened_basis(self.patterns.residuals, design if observed.all() else design[observed])
+        return residual_checks.whitened_basis(residuals, design if observed.all() else design[observed])
 
     @cached_property
     def refits(self) -> Refits:

@@ -98,7 +98,8 @@ class AreaScreen(Screen):
             return None
         if title in self.in_roles((*_SAMPLE_ROLES, "reference")) or traces.describes_the_sample(title):
             return None
-        for column in filter(None, headings.precisions_of(title) or [headings.precision_after(title)]):
+        following = headings.precision_after(title)
+        for column in headings.precisions_of(title) or ([following] if following else []):
             names = (
                 column,
                 headings.table.columns[column].label,

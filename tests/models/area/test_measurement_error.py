@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 from benchmarks.accuracy_noisy import Setting, draw, study
 from saecore import InputError
+from saecore.diagnostics.residual_checks import linearity, spread, whitened_basis
 from saecore.models.area.measurement_error import model as module
 from saecore.models.area.measurement_error.model import KIND, MeasurementError
 from saecore.models.design import build_design
@@ -134,6 +135,17 @@ def test_it_warns_when_the_noise_hides_the_area_variance():
 
     assert warns(Setting(100, 2.0, 0.25, 0.2)) > 0.8
     assert warns(Setting(100, 0.2, 0.25, 3.0)) == 0
+
+
+@pytest.mark.parametrize("share", [0.25, 1.0])
+def test_the_noise_alone_seldom_sets_off_the_residual_checks(share):
+    rng = np.random.default_rng(1)
+    alarms = []
+    for _ in range(60):
+        residuals = MeasurementError(draw(Setting(100, 1.0, share, 2.0), rng)[0], SolverOptions()).fit().residuals()
+        basis = whitened_basis(residuals, residuals.regressors)
+        alarms.append([linearity(residuals, basis, list).p_value < 0.05, spread(residuals, list).p_value < 0.05])
+    assert (np.mean(alarms, axis=0) < 0.14).all()
 
 
 def test_too_few_areas_are_refused():

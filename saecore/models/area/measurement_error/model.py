@@ -11,7 +11,7 @@ from saecore.models.area.area_level import AreaFit, AreaModel
 from saecore.models.area.measurement_error.covariates import TrueCovariates
 from saecore.models.area.measurement_error.equations import Equations
 from saecore.models.area.measurement_error.jackknife import Jackknife, Rows
-from saecore.models.base import BenchmarkRules, Draw
+from saecore.models.base import AnyModel, BenchmarkRules, Draw
 from saecore.models.capabilities import HasJointErrors
 from saecore.models.data import TRUE_MODEL, Departure
 from saecore.models.joint import JointErrors
@@ -155,18 +155,22 @@ class MeasurementErrorFit(AreaFit, HasJointErrors):
         return normal_uncertainty(self.synthetic, mse, level, False)
 
     def residuals(self) -> Residuals:
+        """A covariate's noise is in both z and r, so the checks take z + cβ·r/V, which is uncorrelated with r."""
+        data = self.model.data
         inside = self.in_model
         deviation = np.sqrt(self.total_variance[:, inside])
         expected = self.synthetic[:, inside]
         observed = self.direct[:, inside]
+        corrections = ((observed - expected) / deviation**2)[..., None] * data.noise[inside] * self.slopes[:, None]
         return Residuals(
             standardized=(observed - expected) / deviation,
             prediction=expected / deviation,
-            linear=expected,
+            linear=expected + (corrections * self.slopes[:, None]).sum(-1),
             observed=observed,
             expected=expected,
             variance_share=1 / deviation**2,
             whiten=lambda column: column / deviation,
+            regressors=data.rows[0, inside] + corrections[0] @ data.loading,
         )
 
     def r_squared(self) -> float:
@@ -253,7 +257,7 @@ def _nearly_all_noise(data: NoisyData) -> Message:
     return Message(sentence, subjects=(name,))
 
 
-def _build(data: NoisyData, options: SolverOptions) -> MeasurementError:
+def _build(data: NoisyData, options: SolverOptions) -> AnyModel:
     count = int(data.in_model.sum())
     width = data.design.width
     if count <= width + 2:
