@@ -231,8 +231,7 @@ def candidates(comparison: Comparison) -> pd.DataFrame:
         **dict.fromkeys(("AIC", "BIC", "cAIC"), "{:,.1f}".format),
         "Area variance": number,
         "Median RRMSE": percent,
-        "Publishable areas": "{:,}".format,
-        "Publishable area-periods": "{:,}".format,
+        **{name: "{:,}".format for name in comparison.table if name.startswith("Publishable ")},
     }
     return _written(comparison.table, write)
 
