@@ -129,7 +129,10 @@ def _model_changes(before: Pipeline, after: Pipeline, evidence: Evidence) -> Ite
             reason = "It never takes the area variance for zero, which would give the areas' own data no weight."
         yield Change(f"Estimate the area variance by {METHODS[method]}", reason, settings)
     if _differing(given, advised, "model.bias_correction").get("model.bias_correction"):
-        reason = "It keeps the outlying areas' own estimates near their data, and did better in rehearsal."
+        reason = (
+            "It keeps the outlying areas' own estimates near their data, and did better in rehearsal. That takes their "
+            "data to be right, so check them first."
+        )
         yield Change("Use the bias correction", reason, {"model.bias_correction": True})
     if "estimator" in kind.keys and (settings := _differing(given, advised, "model.estimator")):
         yield Change("Use the survey weights (pseudo-EBLUP)", "The sampling is informative, and it matters.", settings)
