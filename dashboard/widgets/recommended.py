@@ -44,7 +44,7 @@ def standing_row(space: Workspace, name: str, analysis: Analysis) -> dict[str, s
         "Analysis": name,
         "Verdict": standing.verdict.status.capitalize(),
         **rehearsed_figures(standing.verdict.performance),
-        "Publishable areas": f"{standing.publishable:,} of {standing.areas:,}",
+        f"Publishable {space.pipeline.sources.noun}s": f"{standing.publishable:,} of {standing.areas:,}",
     }
 
 
