@@ -265,6 +265,8 @@ def _headline(gravest: Reason | None, found: Performance) -> str:
         gain = f"{percent(1 - found.error_ratio.value, 0)} less error than the direct ones"
         if not found.error_ratio.value < 0.985:
             gain = "about the same error as the direct ones"
+        if found.error_ratio.value > 1.03:
+            gain = "no less error than the direct ones"
         return (
             f"Fit to publish: in surveys like this one the estimates have {gain}, and their {found.level * 100:g}% "
             f"intervals hold the true value {percent(found.coverage.value, 0)} of the time."
