@@ -24,9 +24,15 @@ def plot_of(user, name):
 
 
 def hover(user, plot, x, y):
-    pixel = plot.evaluate(_PIXEL, [x, y])
-    user.page.mouse.move(*pixel, steps=2)
-    return pixel
+    user.page.mouse.move(*plot.evaluate(_PIXEL, [x, y]), steps=2)
+
+
+def click_in_place(user):
+    """Plotly puts off a hover for 50 ms, and loses the click if that falls due while the button is down."""
+    user.page.wait_for_timeout(400)
+    user.page.mouse.down()
+    user.page.mouse.up()
+    user.wait()
 
 
 def zoom(user, plot, corner, opposite):
@@ -57,10 +63,8 @@ def test_hover_selection_zoom_and_export_survive_painting(browser, tmp_path, cou
         spot = {"x": pixel[0] - 3, "y": pixel[1] - 3, "width": 6, "height": 6}
         assert np.asarray(Image.open(io.BytesIO(user.page.screenshot(clip=spot))).convert("L")).max() > 90
         hover(user, plot, int(area["rank"]), area["y"])
-        # Plotly selects what it is hovering over, and takes a moment to find that.
         expect(plot.locator(".hovertext")).to_contain_text(area["area"])
-        user.page.mouse.click(*pixel, delay=50)
-        user.wait()
+        click_in_place(user)
         expect(user.field("Selected area")).to_have_value(area["area"])
 
         plot.locator(".legendtoggle").first.click()
@@ -94,10 +98,9 @@ def test_a_painted_map_names_its_areas(browser, tmp_path):
             user.wait()
         plot = plot_of(user, "map_estimate")
         expect(plot.locator(".imagelayer image")).to_have_count(1)
-        pixel = hover(user, plot, 30.5 / 20, 10.5 / 20)
+        hover(user, plot, 30.5 / 20, 10.5 / 20)
         name = f"Area {10 * SQUARES_A_ROW + 30}"
         expect(plot.locator(".hovertext")).to_contain_text(name)
-        user.page.mouse.click(*pixel)
-        user.wait()
+        click_in_place(user)
         expect(user.field("Selected area")).to_have_value(name)
         user.page.context.close()
