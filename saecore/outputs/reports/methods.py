@@ -128,7 +128,8 @@ def _model(fitted: Fitted) -> list[str]:
     words = Wording(fitted.prepared.sources)
     covariates = "The model had no covariates"
     if model.covariates:
-        covariates = f"The covariates were {words.terms(model.covariates, 200)}"
+        subject = "covariates were" if len(model.covariates) > 1 else "covariate was"
+        covariates = f"The {subject} {words.terms(model.covariates, 200)}"
     if not model.intercept:
         covariates += ", with no intercept"
     sentences = [fitted.fits[0].model.description(), *_chosen_effect_power(fitted), f"{covariates}."]
@@ -170,7 +171,10 @@ def _benchmarks(benchmarks: Benchmarks) -> list[str]:
         target += ", both taken without the areas that have only synthetic estimates"
     chosen = [METHODS[name] for name in benchmarks.methods]
     methods = "; ".join(f"the {method.title.lower()} method {method.summary}" for method in chosen)
-    sentences = [f"Estimates were benchmarked so that their {aggregate} equals {target}: {methods} ({words.source})."]
+    opening = "Estimates were" if rule.publish else "For comparison only, estimates were also"
+    sentences = [f"{opening} benchmarked so that their {aggregate} equals {target}: {methods} ({words.source})."]
+    if rule.publish and len(chosen) > 1:
+        sentences.append(f"The final figures are those of the {METHODS[rule.publish].title.lower()} method.")
     if "linear_additive" in benchmarks.methods:
         sentences.append(f"The allocation was '{ALLOCATION_TITLES[rule.allocation or rules.allocations[0]]}'.")
     if rules.cost == "bootstrap" and model.bootstraps_estimate:

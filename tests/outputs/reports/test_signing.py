@@ -24,9 +24,11 @@ from saecore.outputs.provenance import checksums
 from saecore.outputs.reports.blocks import MOST_ROWS, Signature, Table, Text
 from saecore.outputs.reports.captions import caption
 from saecore.outputs.reports.html import to_html
+from saecore.outputs.reports.methods import paragraph
 from saecore.outputs.reports.report import report_blocks
 from saecore.outputs.reports.word import to_word
 from saecore.outputs.wording import Wording
+from saecore.pipeline.figures import chosen_benchmarks
 from saecore.pipeline.steps import Pipeline
 from saecore.tables.files import Uploads
 from tests.support import demo, frame, pipeline_of
@@ -229,3 +231,11 @@ def test_a_word_processor_puts_the_signature_on_the_second_page(name, tmp_path, 
     assert "Approved by" in pages[1]
     assert pages[2].startswith("The evidence")
     assert len(pages) <= 12
+
+
+@pytest.mark.parametrize("publish", [None, "ratio"])
+def test_the_methods_tell_a_published_benchmark_from_one_that_was_only_compared(milk, publish):
+    pipeline = milk.varied({"benchmark.methods": ["ratio", "difference"], "benchmark.publish": publish})
+    text = paragraph(pipeline.fitted, chosen_benchmarks(pipeline), pipeline.analysis.uncertainty, 1.0)
+    assert ("For comparison only" in text) == (publish is None)
+    assert ("The final figures are those of the ratio method" in text) == (publish == "ratio")
