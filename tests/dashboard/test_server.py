@@ -5,6 +5,7 @@ import os
 import sys
 import time
 import weakref
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from unittest import mock
 
@@ -47,6 +48,12 @@ def configured(options):
         yield
 
 
+def run_apart(coroutine):
+    """Once a browser test has run in this process, Playwright's event loop holds the main thread."""
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(asyncio.run, coroutine).result()
+
+
 def is_answered(kind, host, headers=BROWSER, address="127.0.0.1", options=None):
     async def route(scope, receive, send):
         if kind == "websocket":
@@ -64,7 +71,7 @@ def is_answered(kind, host, headers=BROWSER, address="127.0.0.1", options=None):
     pairs = [(name.encode(), value.encode()) for name, value in {"host": host, **headers}.items()]
     with configured({"server.address": address, **(options or {})}):
         check = HostCheck(route)
-    asyncio.run(check({"type": kind, "headers": pairs}, receive, send))
+    run_apart(check({"type": kind, "headers": pairs}, receive, send))
     return sent[0]["type"] == "websocket.accept" or sent[0].get("status") == 200
 
 
@@ -198,7 +205,7 @@ def handshake(cookie="", origin="http://localhost:8501", **others):
 
     headers = {"host": "localhost:8501", "origin": origin, "cookie": cookie} | others
     pairs = [(name.encode(), value.encode()) for name, value in headers.items()]
-    asyncio.run(tokens.BrowserTokens(route)({"type": "websocket", "headers": pairs}, None, send))
+    run_apart(tokens.BrowserTokens(route)({"type": "websocket", "headers": pairs}, None, send))
     return seen["token"], seen["cookie"]
 
 
