@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any, Self
 
 from saecore.messages import Message
-from saecore.models.base import Fit, Model, OptionsT, convergence_messages
+from saecore.models.base import BenchmarkRules, Fit, Model, OptionsT, convergence_messages
 from saecore.models.data import AreaData
 from saecore.models.design import Design
 from saecore.models.values import Coefficients, FitStatistics, normal_coefficients, zero_variance_caveats
@@ -79,6 +79,17 @@ class AreaFit(Fit):
 
     def messages(self) -> list[Message]:
         return convergence_messages(self.converged, self.iterations)
+
+
+def rules_by_change(why_not_others: str) -> BenchmarkRules:
+    """For a model with no formula for a benchmark's MSE, which is then the model's own plus the squared change."""
+    return BenchmarkRules(
+        ("ratio", "linear_additive", "raking"),
+        others=why_not_others,
+        cost="change",
+        allocations=("mse", "equal"),
+        reasons={"restricted": "It needs a unit-level model."},
+    )
 
 
 def comparable_r_squared(fit: Fit) -> float:

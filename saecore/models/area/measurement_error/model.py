@@ -7,7 +7,7 @@ import numpy as np
 
 from saecore.errors import InputError
 from saecore.messages import Code, Message
-from saecore.models.area.area_level import AreaFit, AreaModel
+from saecore.models.area.area_level import AreaFit, AreaModel, rules_by_change
 from saecore.models.area.measurement_error.covariates import TrueCovariates
 from saecore.models.area.measurement_error.equations import Equations
 from saecore.models.area.measurement_error.jackknife import Jackknife, Rows
@@ -40,12 +40,8 @@ class MeasurementError(AreaModel[SolverOptions]):
 
     @property
     def rules(self) -> BenchmarkRules:
-        return BenchmarkRules(
-            ("ratio", "linear_additive", "raking"),
-            others="Its MSE takes the covariates to be exact, and in the measurement-error model they are not.",
-            cost="change",
-            allocations=("mse", "equal"),
-            reasons={"restricted": "It needs a unit-level model."},
+        return rules_by_change(
+            "Its MSE takes the covariates to be exact, and in the measurement-error model they are not."
         )
 
     @property

@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from saecore.errors import InputError
 from saecore.messages import Code, Message
-from saecore.models.area.area_level import AreaFit, AreaModel
+from saecore.models.area.area_level import AreaFit, AreaModel, rules_by_change
 from saecore.models.area.robust.equations import Equations, Huber
 from saecore.models.base import BenchmarkRules, Draw
 from saecore.models.capabilities import HasJointErrors, HasRobustWeights
@@ -50,13 +50,7 @@ class RobustOptions(SolverOptions):
 class RobustFayHerriot(AreaModel[RobustOptions]):
     @property
     def rules(self) -> BenchmarkRules:
-        return BenchmarkRules(
-            ("ratio", "linear_additive", "raking"),
-            others="It needs estimates that are linear in the direct ones, and the robust model's are not.",
-            cost="change",
-            allocations=("mse", "equal"),
-            reasons={"restricted": "It needs a unit-level model."},
-        )
+        return rules_by_change("It needs estimates that are linear in the direct ones, and the robust model's are not.")
 
     @property
     def huber(self) -> Huber:

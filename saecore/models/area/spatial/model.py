@@ -7,7 +7,7 @@ import numpy as np
 
 from saecore import limits
 from saecore.errors import InputError
-from saecore.models.area.area_level import AreaModel
+from saecore.models.area.area_level import AreaModel, rules_by_change
 from saecore.models.area.area_variance import METHODS, LinearOptions, estimate_area_variance
 from saecore.models.area.spatial.covariance import products
 from saecore.models.area.spatial.fit import SpatialFit
@@ -45,13 +45,7 @@ class SpatialFayHerriot(AreaModel[SpatialOptions]):
 
     @property
     def rules(self) -> BenchmarkRules:
-        return BenchmarkRules(
-            ("ratio", "linear_additive", "raking"),
-            others="It takes the areas to be independent, and in the spatial model they are not.",
-            cost="change",
-            allocations=("mse", "equal"),
-            reasons={"restricted": "It needs a unit-level model."},
-        )
+        return rules_by_change("It takes the areas to be independent, and in the spatial model they are not.")
 
     @property
     def size(self) -> int:
